@@ -1,0 +1,1 @@
+"""The live controller: collecting reports, deciding, journalling and publishing."""

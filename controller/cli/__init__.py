@@ -1,0 +1,1 @@
+"""The `commonwatt` command: one thin module for each subcommand."""

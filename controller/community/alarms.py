@@ -1,0 +1,34 @@
+"""Alarms: what went wrong, and what to do about it."""
+
+from dataclasses import dataclass
+
+ADVICE = {
+    "heat_unserved": "Add heat capacity, repair unavailable units, or raise max_heat_exchange_kw.",
+    "connection_limit": "Shed load or curtail generation at the site, or correct its limit.",
+    "solver_failed": "Read the cause. If it stays, reinstall the solver or raise solver_seconds.",
+    "local_rule": "Sites supply themselves and do not trade. Mend the cause in the alarm before this one.",
+    "price_missing": "Check the price feed, or add a tariff to the community file.",
+    "report_missing": "Check the site's node, its clock and its connection to the broker.",
+    "report_late": "Check the node's clock, or raise report_wait_seconds.",
+    "report_implausible": "Check the units and signs of the site's meters.",
+    "unit_unavailable": "Look at the unit's own controller, and at the node's log.",
+    "store_out_of_bounds": "The plan brings it back. If it stays, check the store's meter and capacity.",
+    "message_flood": "Find the program that uses this account, and slow it down.",
+    "journal_unwritable": "Free disk space without restarting: the newest records are held in memory.",
+    "meter_silent": "Run commonwatt probe at the site. Its values are estimated meanwhile.",
+    "meter_sign": "Swap the meter's sign in the node file, or turn its current transformer round.",
+}
+
+
+@dataclass(frozen=True, slots=True)
+class Alarm:
+    """`kind` is a key of `ADVICE`, and `start` the interval that it concerns."""
+
+    kind: str
+    message: str
+    start: int | None = None
+    microgrid: str | None = None
+
+    @property
+    def advice(self) -> str:
+        return ADVICE.get(self.kind, "")

@@ -1,0 +1,1 @@
+"""The three steps, verification, prices and bills: pure and synchronous."""

@@ -1,0 +1,1 @@
+"""The μEMS at a site: reporting, obeying and falling back."""

@@ -1,0 +1,1 @@
+"""Reading recordings and meter exports, and writing tables."""

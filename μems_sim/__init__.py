@@ -1,0 +1,1 @@
+"""Simulated nodes, faults, a generator of communities, and the demo."""
