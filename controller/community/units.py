@@ -55,7 +55,9 @@ class Chp(Table):
 
     def ramp_kw(self, hours: float) -> float:
         """How far the output may move from one interval to the next."""
-        return self.max_kw if self.ramp_kw_per_hour is None else min(self.ramp_kw_per_hour * hours, self.max_kw)
+        return (
+            self.max_kw if self.ramp_kw_per_hour is None else min(self.ramp_kw_per_hour * hours, self.max_kw)
+        )
 
     def start_stop_kw(self, hours: float) -> float:
         """The highest output just after a start or before a stop."""

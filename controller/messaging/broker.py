@@ -64,7 +64,9 @@ def read_secret(path: Path) -> str:
 
 def _split(url: str, environment: str) -> tuple[bool, str, int, str | None]:
     # No message repeats the URL: it may hold a password.
-    malformed = InputError(f"broker: the URL should be mqtt:// or mqtts://[user@]host[:port], such as {DEFAULT_URL}.")
+    malformed = InputError(
+        f"broker: the URL should be mqtt:// or mqtts://[user@]host[:port], such as {DEFAULT_URL}."
+    )
     try:
         parts = urlsplit(url)
         port = parts.port

@@ -1,0 +1,41 @@
+"""The names of a community's topics."""
+
+from dataclasses import dataclass
+
+ONLINE, OFFLINE = "online", "offline"
+FROM_NODE = ("report", "metered", "status")
+TO_NODE = ("setpoints", "trades", "outlook", "ack", "error")
+
+
+@dataclass(frozen=True)
+class Topics:
+    community: str
+
+    @property
+    def root(self) -> str:
+        return f"commonwatt/{self.community}"
+
+    @property
+    def controller_status(self) -> str:
+        return f"{self.root}/controller/status"
+
+    @property
+    def alarms(self) -> str:
+        return f"{self.root}/controller/alarms"
+
+    @property
+    def prices(self) -> str:
+        return f"{self.root}/prices"
+
+    @property
+    def prices_error(self) -> str:
+        return f"{self.root}/prices/error"
+
+    def of(self, microgrid: str, leaf: str) -> str:
+        return f"{self.root}/microgrids/{microgrid}/{leaf}"
+
+    @staticmethod
+    def split(topic: str) -> tuple[str, str]:
+        """The microgrid and the leaf of a topic that `of` made."""
+        *_, microgrid, leaf = topic.split("/")
+        return microgrid, leaf
