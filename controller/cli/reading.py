@@ -1,0 +1,48 @@
+"""The options and the notes of every command that reads a recording."""
+
+import argparse
+import sys
+
+from controller.community.conditions import Recording
+from controller.community.model import Community
+from controller.recordings.form import DATE_ORDERS, Form
+from controller.recordings.reader import read_recording
+
+_FORM_FIELDS = ("dates", "decimal", "encoding", "sheet", "timezone")
+
+
+def add_form_options(parser: argparse.ArgumentParser, of: str = "the file", flag: str = "--") -> None:
+    group = parser.add_argument_group(f"where {of} is ambiguous")
+    group.add_argument(f"{flag}dates", choices=DATE_ORDERS, help="the order of day, month and year")
+    group.add_argument(f"{flag}decimal", metavar="{point,comma}", help="the decimal mark")
+    group.add_argument(f"{flag}encoding", metavar="NAME", help="its code page, such as cp1250")
+    if flag == "--":
+        group.add_argument("--sheet", metavar="NAME", help="the sheet of a workbook")
+    group.add_argument(
+        f"{flag}timezone",
+        metavar="ZONE",
+        help="the zone of times with no offset (default: the header's, else the community's)",
+    )
+
+
+def form_from(args: argparse.Namespace, flag: str = "--") -> Form:
+    prefix = flag.lstrip("-").replace("-", "_")
+    return Form(**{name: vars(args).get(prefix + name) for name in _FORM_FIELDS}, flag=flag)
+
+
+def add_reading_options(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--from", dest="since", metavar="TIME", help="begin at this local date or time")
+    parser.add_argument("--to", dest="until", metavar="TIME", help="end after this date, or at this time")
+    parser.add_argument("--fill", action="store_true", help="bridge gaps, and say how many")
+    add_form_options(parser, "the recording")
+
+
+def recording_from(args: argparse.Namespace, community: Community) -> Recording:
+    """Read `args.recording`, and print what the reader did to standard error."""
+    form = {name: getattr(args, name) for name in _FORM_FIELDS}
+    recording = read_recording(
+        args.recording, community, since=args.since, until=args.until, fill=args.fill, **form
+    )
+    for note in recording.notes:
+        print(f"note: {note}", file=sys.stderr)
+    return recording

@@ -1,0 +1,46 @@
+"""Writes conditions as a recording that reads back to the same numbers."""
+
+import csv
+import os
+from pathlib import Path
+
+import numpy as np
+
+from controller.community.conditions import Conditions
+from controller.community.files import replacing
+from controller.community.intervals import iso
+from controller.community.model import SERIES, Community
+
+
+def exact(value: float) -> str:
+    """The shortest text that reads back as `value`; NaN is an empty cell."""
+    return "" if value != value else repr(value + 0.0).removesuffix(".0")
+
+
+def write_recording(
+    path: str | os.PathLike[str], community: Community, conditions: Conditions, *, prices: bool = True
+) -> None:
+    """Write a recording atomically. `status` and `unavailable` are columns only where they say something."""
+    series = conditions.series
+    units: list[list[tuple[int, str]]] = [[] for _ in community.microgrids]
+    missing = conditions.alone & ~series.any(axis=-1)
+    for number, unit in enumerate(community.units):
+        units[unit.site].append((number, unit.name))
+        missing[:, unit.site] &= ~conditions.available[:, number]
+    out_of_service = ~conditions.available & ~missing[:, np.array([u.site for u in community.units], int)]
+    with_status, with_units = bool(conditions.alone.any()), bool(out_of_service.any())
+    header = ["time", "microgrid", *SERIES, *(["buy_price", "sell_price"] if prices else [])]
+    with replacing(Path(path)) as file:
+        writer = csv.writer(file, lineterminator="\n")
+        writer.writerow(header + ["status"] * with_status + ["unavailable"] * with_units)
+        for n, start in enumerate(conditions.starts.tolist()):
+            time = iso(start)
+            both = [exact(float(price[n])) for price in (conditions.buy_price, conditions.sell_price)]
+            for site, (name, values) in enumerate(zip(community.microgrids, series[n].tolist(), strict=True)):
+                row = [time, name, *([""] * len(SERIES) if missing[n, site] else map(exact, values))]
+                row += both if prices else []
+                if with_status:
+                    row.append("missing" if missing[n, site] else "late" if conditions.alone[n, site] else "")
+                if with_units:
+                    row.append("+".join(unit for number, unit in units[site] if out_of_service[n, number]))
+                writer.writerow(row)
