@@ -1,6 +1,8 @@
 """The node: reports before each interval, obeys during it, and publishes what was metered after it."""
 
 import asyncio
+import math
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import structlog
@@ -24,7 +26,7 @@ _TICK_SECONDS = 5.0
 
 @dataclass(frozen=True)
 class Timing:
-    # A report goes out this long before its interval, and metered values this long after it.
+    # A report goes out this long before its interval, and metered values at most this long after it.
     lead_seconds: float
     settle_seconds: float = 0.0
     # In real seconds, whatever the clock: the network is real even in a simulation.
@@ -51,8 +53,12 @@ class Node:
         link: Link,
         store: NodeStore,
         timing: Timing,
+        is_settled: Callable[[int], bool] = lambda _: False,
     ) -> None:
+        """`is_settled` tells, by an interval's start, that its meters need not be waited for any longer."""
         self.name = name
+        self._is_settled = is_settled
+        self._awake_since = math.inf
         self._microgrid, self._grid = community.microgrids[name], community.grid
         self._meters, self._plant, self._clock, self._link = meters, plant, clock, link
         self._store, self._timing = store, timing
@@ -88,7 +94,10 @@ class Node:
         start = self._grid.floor(now)
         if self._present is None or self._present.start != start:
             self._turn_to(start, now)
-        while self._unmeasured and now >= self._measure_at(self._unmeasured[0]):
+        self._awake_since = min(self._awake_since, now)
+        while self._unmeasured and (
+            now >= self._measure_at(self._unmeasured[0]) or self._is_settled(self._unmeasured[0].start)
+        ):
             self._measure(self._unmeasured.pop(0))
         if start not in self._orders:
             self.report(start)
@@ -145,7 +154,8 @@ class Node:
                 del by_start[old]
 
     def _measure_at(self, conduct: Conduct) -> float:
-        return conduct.start + self._grid.seconds + self._timing.settle_seconds
+        # After a restart, slow meters need that long again to tell what was missed.
+        return max(conduct.start + self._grid.seconds, self._awake_since) + self._timing.settle_seconds
 
     def _measure(self, conduct: Conduct) -> None:
         if metered := self._meters.measure(conduct):
@@ -157,7 +167,8 @@ class Node:
         if self._present is None or self._present.start != self._grid.floor(now):
             return
         order, demand = self._orders.get(self._present.start), self._demands.get(self._present.start)
-        grounds = order or demand, frozenset(self._plant.unavailable())
+        # A store whose content has just become known may have been clamped to a wrong one.
+        grounds = order or demand, frozenset(self._plant.unavailable()), frozenset(self._plant.stored_kwh())
         if grounds != self._steered_by:
             self._steered_by = grounds
             self._steering.steer(now, order, demand)
