@@ -1,0 +1,178 @@
+"""The node file: a site's broker, meters, series and plant, checked against its community."""
+
+import os
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Annotated
+
+from pydantic import Field
+
+from controller.community.errors import InputError, shown, suggestion
+from controller.community.files import Table, check_table, read_toml
+from controller.community.model import Community, Microgrid, Name, load_community
+from controller.community.units import Store
+from controller.messaging.broker import Broker, parse_broker
+from controller.node.meters.config import MeterSetup, MeterTable, set_up_meter
+from controller.node.meters.formulas import Formulas, SeriesTable, read_formulas
+from controller.node.modbus import Line
+from controller.node.plant.config import Control, PvLimit, UnitTable
+
+FileName = Annotated[str, Field(pattern=r"^[^\x00]+$")]
+
+
+class NodeFile(Table):
+    community: FileName
+    microgrid: str
+    may_write: bool = False
+    broker: str | None = None
+    password_file: FileName | None = None
+    ca_file: FileName | None = None
+    cert_file: FileName | None = None
+    key_file: FileName | None = None
+    site_broker: str | None = None
+    site_password_file: FileName | None = None
+    site_ca_file: FileName | None = None
+    site_cert_file: FileName | None = None
+    site_key_file: FileName | None = None
+    state: FileName | None = None
+    report_lead_seconds: float | None = Field(default=None, gt=0)
+    poll_seconds: float = Field(default=10, ge=0.1, le=300)
+    modbus_timeout_seconds: float = Field(default=2, ge=0.05, le=30)
+    meters: dict[Name, MeterTable] = Field(default_factory=dict, max_length=200)
+    series: SeriesTable = Field(default_factory=SeriesTable)
+    units: dict[str, UnitTable] = Field(default_factory=dict)
+    pv_limit: PvLimit | None = None
+
+
+@dataclass(frozen=True)
+class SiteSetup:
+    path: Path
+    file: NodeFile
+    community: Community
+    meters: dict[str, MeterSetup]
+    formulas: Formulas
+
+    @property
+    def microgrid(self) -> Microgrid:
+        return self.community.microgrids[self.file.microgrid]
+
+    @property
+    def commanded(self) -> dict[str, UnitTable]:
+        """The units that the node writes to: none while it only watches."""
+        return {name: unit for name, unit in self.file.units.items() if unit.setpoint and self.file.may_write}
+
+    @property
+    def controls(self) -> dict[str, Control]:
+        """All plant with a setpoint, by its key in the file."""
+        found: dict[str, Control] = {
+            f"units.{n}": unit for n, unit in self.file.units.items() if unit.setpoint
+        }
+        return found | ({"pv_limit": self.file.pv_limit} if self.file.pv_limit else {})
+
+    @property
+    def state_path(self) -> Path:
+        if self.file.state:
+            return self.path.parent / self.file.state
+        # systemd gives a list, if the service has several.
+        folder = os.environ.get("STATE_DIRECTORY", "").split(os.pathsep)[0] or self.path.parent
+        return Path(folder, f"{self.path.stem}.state.sqlite")
+
+    @property
+    def lead_seconds(self) -> float:
+        """Enough for the controller to wait for the slowest site, and for a second solver after the first."""
+        if self.file.report_lead_seconds:
+            return self.file.report_lead_seconds
+        community = self.community
+        least_seconds = community.report_wait_seconds + community.solver_seconds
+        seconds = min(least_seconds + community.solver_seconds + 20, 0.8 * community.grid.seconds)
+        if seconds <= least_seconds:
+            raise InputError(
+                f"{self.path}: report_wait_seconds and solver_seconds of the community take {least_seconds:g} s, "
+                "so orders may come after their interval has begun. Lower them, or set report_lead_seconds."
+            )
+        return seconds
+
+    def broker(self) -> Broker:
+        return self._broker("", "COMMONWATT")
+
+    def site_broker(self) -> Broker:
+        """Where meters and plant are: the community's broker, unless another is named."""
+        is_named = self.file.site_broker or os.environ.get("COMMONWATT_SITE_BROKER")
+        return self._broker("site_", "COMMONWATT_SITE") if is_named else self.broker()
+
+    def _broker(self, prefix: str, environment: str) -> Broker:
+        names = [getattr(self.file, f"{prefix}{kind}_file") for kind in ("password", "ca", "cert", "key")]
+        password, ca, cert, key = (self.path.parent / name if name else None for name in names)
+        try:
+            return parse_broker(getattr(self.file, f"{prefix}broker"), password, ca, cert, key, environment)
+        except InputError as error:
+            place = prefix if str(error).startswith("broker:") else ""
+            raise InputError(f"{self.path}: {place}{error}") from None
+
+
+def load_site(path: Path) -> SiteSetup:
+    """Read and check a node file, with its community and device files. A mistake raises `InputError`."""
+    data = read_toml(path)
+    if "microgrids" in data:
+        raise InputError(f"{path}: is a community file. Give the site's node file, which names that one.")
+    file = check_table(NodeFile, data, path)
+    community = load_community(path.parent / file.community)
+    if not file.meters:
+        raise InputError(f"{path}: there is no meter. Add a table such as [meters.grid].")
+    meters = {name: set_up_meter(name, table, path, file.poll_seconds) for name, table in file.meters.items()}
+    try:
+        microgrid = _microgrid(file, community)
+        setup = SiteSetup(
+            path, file, community, meters, read_formulas(file.series, file.units, meters, microgrid)
+        )
+        _check_setpoints(setup)
+        _check_lines(setup)
+    except ValueError as error:
+        raise InputError(f"{path}: {error}") from None
+    return setup
+
+
+def _microgrid(file: NodeFile, community: Community) -> Microgrid:
+    if not (microgrid := community.microgrids.get(file.microgrid)):
+        hint = suggestion(file.microgrid, community.microgrids)
+        raise ValueError(f"microgrid: {file.community} has no microgrid {shown(file.microgrid)}; {hint}")
+    for name in file.units:
+        if name not in microgrid.units:
+            hint = suggestion(name, microgrid.units)
+            raise ValueError(f"units: {file.microgrid} has no unit {shown(name)} in {file.community}; {hint}")
+    if file.pv_limit and not microgrid.pv_curtailable:
+        raise ValueError(f"pv_limit: would never be used; set pv_curtailable = true in {file.community}")
+    if (file.report_lead_seconds or 0) >= community.grid.seconds:
+        raise ValueError(f"report_lead_seconds: should be under the interval's {community.grid.seconds} s")
+    return microgrid
+
+
+def _check_setpoints(setup: SiteSetup) -> None:
+    """Every output that can be ordered must fit its register, so that none fails while plant runs."""
+    if setup.file.may_write and not setup.controls:
+        raise ValueError(
+            "may_write: there is nothing to write to; give a unit a setpoint, or remove may_write"
+        )
+    for key, control in setup.controls.items():
+        unit = setup.microgrid.units.get(key.removeprefix("units.")) if key != "pv_limit" else None
+        high_kw = unit.max_kw if unit else control.rated_kw
+        assert control.setpoint and high_kw is not None
+        rated_kw = control.rated_kw or high_kw
+        if control.setpoint.unit == "%" and rated_kw < high_kw:
+            raise ValueError(f"{key}.rated_kw: is below max_kw ({high_kw:g}); correct one of them")
+        low_kw = -high_kw if isinstance(unit, Store) else 0.0
+        for kw in (low_kw, high_kw) if high_kw else ():
+            control.setpoint.check_fits(
+                f"{key}.setpoint", control.setpoint.raw(kw, low_kw, high_kw, rated_kw)
+            )
+
+
+def _check_lines(setup: SiteSetup) -> None:
+    lines = {f"meters.{name}": meter.line for name, meter in setup.meters.items()}
+    lines |= {key: control.modbus for key, control in setup.controls.items()}
+    first: dict[str, tuple[str, Line]] = {}
+    for key, line in lines.items():
+        if line and first.setdefault(str(line), (key, line))[1] != line:
+            raise ValueError(
+                f"{key}.modbus: {first[str(line)][0]} uses {line} with other settings; make them agree"
+            )

@@ -1,0 +1,1 @@
+"""Real meters: reading them, and turning their readings into energy per interval."""

@@ -1,0 +1,157 @@
+"""A site's real plant: each commanded unit in a loop of its own, so that a dead one holds up no other."""
+
+import asyncio
+import contextlib
+from collections.abc import Callable
+
+import structlog
+
+from controller.community.clock import Clock
+from controller.community.tasks import together
+from controller.community.units import Chp, Store, Unit
+from controller.dispatch.local_rule import Command
+from controller.node.config import SiteSetup
+from controller.node.meters.site_meters import SiteMeters
+from controller.node.modbus import DeviceError
+from controller.node.plant.config import Control, Point
+from controller.node.plant.driver import Driver, Target
+from controller.node.plant.outlets import Outlet
+from controller.node.plant.watch import Watch, deviation
+
+# No unit can have this name.
+_PV = "[pv_limit]"
+_HAND_BACK_SECONDS = 15.0
+
+log = structlog.get_logger()
+
+
+def unit_target(control: Control, unit: Unit, kw: float) -> Target:
+    """What a unit's points hold for an output. However it is rounded, it stays in the unit's range."""
+    assert control.setpoint
+    if abs(kw) < 1e-6 or not unit.max_kw:
+        return Target(0.0, False)
+    low_kw = (
+        unit.least_running_kw if isinstance(unit, Chp) else -unit.max_kw if isinstance(unit, Store) else 0
+    )
+    rated_kw = control.rated_kw or unit.max_kw
+    raw = control.setpoint.raw(kw, low_kw, unit.max_kw, rated_kw)
+    return Target(raw, raw != 0)
+
+
+class SitePlant:
+    """It has drivers only if the node file says that it may write."""
+
+    def __init__(
+        self,
+        setup: SiteSetup,
+        meters: SiteMeters,
+        clock: Clock,
+        outlet_for: Callable[[Control, Point], Outlet],
+    ) -> None:
+        self._setup, self._meters, self._clock = setup, meters, clock
+        self._units = setup.microgrid.units
+        self._controls: dict[str, Control] = dict(setup.commanded)
+        if setup.file.may_write and setup.file.pv_limit:
+            self._controls[_PV] = setup.file.pv_limit
+        self._drivers = {name: Driver(control, outlet_for) for name, control in self._controls.items()}
+        self._watches = {
+            name: Watch(60 * table.grace_minutes, 60 * table.retry_minutes)
+            for name, table in setup.commanded.items()
+        }
+        self._command: Command | None = None
+        self._news = {name: asyncio.Event() for name in self._drivers}
+        self._problems: dict[str, str | None] = {}
+
+    @property
+    def obeys(self) -> bool:
+        return bool(self._drivers)
+
+    def follow(self, command: Command | None) -> None:
+        self._command = command
+        if command and not self.obeys:
+            log.info(
+                "only watching; not written", kw={n: round(kw, 3) for n, kw in command.outputs_kw.items()}
+            )
+        for event in self._news.values():
+            event.set()
+
+    def unavailable(self) -> list[str]:
+        return [name for name, watch in self._watches.items() if watch.cause]
+
+    def stored_kwh(self) -> dict[str, float]:
+        return self._meters.stored_kwh()
+
+    async def run(self) -> None:
+        await together(asyncio.Event().wait(), *map(self._drive, self._drivers))
+
+    async def hand_back(self) -> None:
+        """Give all plant back to its own control. Call it once `run` has ended."""
+        await asyncio.gather(*map(self._let_go, self._drivers))
+
+    async def _let_go(self, name: str) -> None:
+        cause = "it did not answer in time"
+        with contextlib.suppress(TimeoutError):
+            async with asyncio.timeout(_HAND_BACK_SECONDS):
+                for pause_seconds in (0, 0.2, 0.5):
+                    await asyncio.sleep(pause_seconds)
+                    try:
+                        await self._drivers[name].hand_back()
+                    except DeviceError as error:
+                        cause = str(error)
+                    else:
+                        log.info("handed back", unit=name)
+                        return
+        log.error("could not be handed back; it may still hold its last setpoint", unit=name, cause=cause)
+
+    async def _drive(self, name: str) -> None:
+        heartbeat, news = self._controls[name].heartbeat, self._news[name]
+        seconds = min(self._setup.file.poll_seconds, heartbeat.seconds if heartbeat else float("inf"))
+        await news.wait()
+        while True:
+            news.clear()
+            began, command = self._clock.now(), self._command
+            problem = await self._round(name, command)
+            if problem and problem != self._problems.get(name):
+                log.warning("plant cannot be commanded", unit=name, cause=problem)
+            self._problems[name] = problem
+            if name == _PV:
+                self._meters.ledger.note_pv_limit(command.pv_limit_kw if command else None)
+            else:
+                self._judge(name, command.outputs_kw[name] if command else None, problem)
+            spent = min(max(self._clock.now() - began, 0), seconds / 2)
+            await together(self._clock.sleep(seconds - spent), news.wait())
+
+    async def _round(self, name: str, command: Command | None) -> str | None:
+        driver = self._drivers[name]
+        try:
+            if command:
+                await driver.hold(self._target(name, command), self._clock.now())
+            else:
+                await driver.hand_back()
+        except DeviceError as error:
+            return str(error)
+        return None
+
+    def _target(self, name: str, command: Command) -> Target:
+        control = self._controls[name]
+        if name != _PV:
+            return unit_target(control, self._units[name], command.outputs_kw[name])
+        assert control.setpoint and control.rated_kw
+        limit_kw = control.rated_kw if command.pv_limit_kw is None else command.pv_limit_kw
+        raw = control.setpoint.raw(limit_kw, 0, control.rated_kw, control.rated_kw)
+        return Target(raw, command.pv_limit_kw is not None)
+
+    def _judge(self, name: str, ordered_kw: float | None, problem: str | None) -> None:
+        watch, actual_kw = self._watches[name], self._meters.output_kw(name)
+        astray = None
+        if ordered_kw is not None and self._drivers[name].is_ignored:
+            astray = "it does not keep what is written. Is it in local mode? Check the address and scale too."
+        elif ordered_kw is not None and actual_kw is not None:
+            astray = deviation(self._units[name], ordered_kw, actual_kw, self.stored_kwh().get(name))
+        self._meters.ledger.note_command(name, None if problem or astray else ordered_kw)
+        before = watch.cause
+        watch.observe(self._clock.now(), problem, astray, is_working=bool(ordered_kw))
+        if watch.cause and not before:
+            log.error("a unit is unavailable", unit=name, cause=watch.cause)
+        elif before and not watch.cause:
+            log.info("a unit is available again", unit=name)

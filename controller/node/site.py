@@ -1,0 +1,102 @@
+"""The node of a real site: wires meters, plant and broker to it, and hands the plant back when it ends."""
+
+import asyncio
+from contextlib import closing
+
+import structlog
+
+from controller.community.clock import Clock
+from controller.community.errors import InputError
+from controller.community.tasks import together
+from controller.community.units import Store, yields
+from controller.node.config import SiteSetup
+from controller.node.meters.formulas import UnitFlow
+from controller.node.meters.site_meters import SiteMeters
+from controller.node.node import Node, Timing, node_link
+from controller.node.plant.site_plant import SitePlant
+from controller.node.sources import Sources
+from controller.node.store import NodeStore
+
+# Time for retained readings to arrive, so that the first report and command can go by them.
+_FIRST_WAIT_SECONDS = 2.0
+
+log = structlog.get_logger()
+
+
+def cautions(setup: SiteSetup) -> list[str]:
+    """What is allowed, but may not be what was meant."""
+    notes = []
+    for term in setup.formulas.series.get("electric_load", {}):
+        if isinstance(term, UnitFlow) and not (
+            setup.formulas.is_metered(term.unit) or term.unit in setup.commanded
+        ):
+            notes.append(f"{term} is neither metered nor commanded, so the electric load is only a guess.")
+    if not setup.file.may_write:
+        return notes
+    for name, unit in setup.microgrid.units.items():
+        if name not in setup.commanded:
+            notes.append(f"{name} has no setpoint, so it stays under its own control whatever is ordered.")
+        elif name not in setup.formulas.powers:
+            notes.append(f"{name} has no power reading, so nobody will notice if it does not follow.")
+        if isinstance(unit, Store) and name not in setup.formulas.contents:
+            notes.append(f"{name} has no content reading, so its content is reckoned from initial_kwh.")
+    if setup.microgrid.pv_curtailable and not setup.file.pv_limit:
+        notes.append("pv_curtailable is set, but with no [pv_limit] nothing curtails it.")
+    return notes
+
+
+def _check_series(setup: SiteSetup) -> None:
+    """A probe needs no series, but a node does."""
+    series = setup.formulas.series
+    if not (series.get("electric_load") or series.get("heat_load")):
+        raise InputError(
+            f"{setup.path}: series: there is no load to report. Add [series] with a line such as "
+            'electric_load = ["+grid.import", "-grid.export"].'
+        )
+    if "heat_load" not in series and any(yields(setup.microgrid.units[name])[1] for name in setup.commanded):
+        raise InputError(
+            f"{setup.path}: series.heat_load: is missing, so the site would be given no heat. "
+            "Add it, or write heat_load = [] if the site needs none."
+        )
+
+
+async def run_site(setup: SiteSetup, clock: Clock) -> None:
+    """Run until cancelled. However it ends, the plant is handed back."""
+    _check_series(setup)
+    community, name = setup.community, setup.file.microgrid
+    link, sources = node_link(community, name, setup.broker()), Sources(setup, clock)
+    timing = Timing(setup.lead_seconds, settle_seconds=max(m.stale_seconds for m in setup.meters.values()))
+    with closing(NodeStore(setup.state_path, f"{community.name}/{name}")) as store:
+        meters = SiteMeters(setup, sources.meters, clock, store)
+        plant = SitePlant(setup, meters, clock, sources.outlet_for)
+        node = Node(
+            community,
+            name,
+            meters=meters,
+            plant=plant,
+            clock=clock,
+            link=link,
+            store=store,
+            timing=timing,
+            is_settled=meters.ledger.is_settled,
+        )
+        mode = "commanding the plant" if plant.obeys else "only watching, until may_write = true"
+        log.info("starting", microgrid=name, mode=mode, state=str(setup.state_path))
+        for note in cautions(setup):
+            log.warning("caution", note=note)
+
+        async def work() -> None:
+            await sources.first_readings(_FIRST_WAIT_SECONDS)
+            await together(node.run(), plant.run())
+
+        # The connections outlive the work, as handing back needs them.
+        connections = asyncio.create_task(sources.run())
+        try:
+            await together(work(), asyncio.wait([connections]))
+            connections.result()
+        finally:
+            await plant.hand_back()
+            connections.cancel()
+            await asyncio.wait([connections])
+            sources.close()
+            meters.ledger.save()
