@@ -94,6 +94,13 @@ def describe(error: ValidationError, within: Sequence[str] = ()) -> str:
     return f"{key.removeprefix('.')}: {cause}" if key else cause
 
 
+def example_folder(name: str) -> Path:
+    """An example that ships with Commonwatt: beside the package in a checkout, and inside it in a wheel."""
+    package = Path(__file__).parent.parent
+    packed = package / "config" / name
+    return packed if packed.is_dir() else package.parent / "config" / name
+
+
 @contextmanager
 def replacing(path: Path) -> Iterator[TextIO]:
     """Write UTF-8 text that takes the place of `path` only once it is whole."""

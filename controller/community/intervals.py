@@ -2,8 +2,10 @@
 
 import time
 from dataclasses import dataclass
-from datetime import UTC, datetime
+from datetime import UTC, datetime, timedelta
 from zoneinfo import ZoneInfo
+
+from controller.community.errors import InputError, shown
 
 
 def moment(seconds: float) -> datetime:
@@ -13,6 +15,18 @@ def moment(seconds: float) -> datetime:
 def iso(seconds: float) -> str:
     """A time as it is written in all output, such as 2016-01-17T15:00:00Z."""
     return time.strftime("%Y-%m-%dT%H:%M:%SZ", time.gmtime(seconds))
+
+
+def month_span(month: str, zone: ZoneInfo) -> tuple[int, int]:
+    """Where a local month, written as 2026-01, begins and ends."""
+    try:
+        first = datetime.strptime(month.strip(), "%Y-%m").replace(tzinfo=zone)
+        following = (first + timedelta(days=31)).replace(day=1)
+        return int(first.timestamp()), int(following.timestamp())
+    except (ValueError, OverflowError):
+        raise InputError(
+            f"--month: {shown(month)} is no month. Write it as YYYY-MM, such as 2026-01."
+        ) from None
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,7 @@ import unicodedata
 from collections.abc import Collection, Iterable
 from functools import cached_property
 from pathlib import Path
-from typing import Annotated, Literal, NamedTuple, Self
+from typing import Annotated, Any, Literal, NamedTuple, Self
 from zoneinfo import ZoneInfo, available_timezones
 
 from pydantic import AfterValidator, Field, field_validator, model_validator
@@ -70,7 +70,7 @@ class Microgrid(Table):
     def units(self) -> dict[str, Unit]:
         return {**self.chps, **self.boilers, **self.heat_pumps, **self.batteries, **self.heat_stores}
 
-    @property
+    @cached_property
     def links_intervals(self) -> bool:
         """Whether what its plant does in one interval bears on the next."""
         return any(
@@ -165,9 +165,9 @@ class Community(Table):
 
     def tariff_prices(self, start: int) -> tuple[float, float] | None:
         """The tariff's buy and sell price for an interval, if there is a tariff."""
-        return self.tariff and self.tariff.prices(start, self.grid.seconds, self.zone)
+        return self.tariff.prices(start, self.grid.seconds, self.zone) if self.tariff else None
 
-    def changed(self, **values: object) -> "Community":
+    def changed(self, **values: Any) -> "Community":
         """A copy with other values, which are not checked, and with nothing cached."""
         fields = {name: getattr(self, name) for name in Community.model_fields}
         return Community.model_construct(**fields | values)

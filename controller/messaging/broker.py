@@ -79,7 +79,8 @@ def _split(url: str, environment: str) -> tuple[bool, str, int, str | None]:
         raise malformed
     if parts.password is not None:
         raise InputError(
-            f"broker: a password in the URL is open to other users. Put it in {environment}_PASSWORD or a password file."
+            f"broker: a password in the URL is open to other users. "
+            f"Put it in {environment}_PASSWORD or a password file."
         )
     secure = parts.scheme == "mqtts"
     return secure, parts.hostname, port or (8883 if secure else 1883), unquote(parts.username or "") or None

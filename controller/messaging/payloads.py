@@ -1,5 +1,6 @@
 """The JSON payloads of protocol version 1, and the limits on them."""
 
+from dataclasses import asdict
 from datetime import datetime
 from typing import Annotated, Literal, Self
 
@@ -15,6 +16,7 @@ from pydantic import (
     model_validator,
 )
 
+from controller.community.alarms import Alarm
 from controller.community.errors import InputError, shown
 from controller.community.files import describe
 from controller.community.intervals import iso
@@ -36,7 +38,7 @@ def _seconds(value: object, info: ValidationInfo) -> int:
         time = None
     if time is None or time.tzinfo is None:
         raise ValueError(
-            f"should be an ISO 8601 time with an offset, such as 2026-01-15T08:00:00Z, not {shown(value)}"
+            f"should be ISO 8601 with an offset, such as 2026-01-15T08:00:00Z, not {shown(value)}"
         )
     if time.microsecond or not 0 <= time.timestamp() < _YEAR_2200:
         raise ValueError(f"should be a whole second between 1970 and 2200, not {shown(value)}")
@@ -231,3 +233,12 @@ class AlarmNotice(Payload):
     advice: str
     start: Instant | None = None
     microgrid: str | None = None
+
+    @classmethod
+    def of(cls, alarm: Alarm) -> Self:
+        return cls(**asdict(alarm), advice=alarm.advice)
+
+    @property
+    def fields(self) -> dict[str, str]:
+        """Its JSON fields, for a log line or the dashboard."""
+        return self.model_dump(mode="json", exclude={"v"}, exclude_none=True)

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 ONLINE, OFFLINE = "online", "offline"
+CONTROLLER_ACCOUNT, PRICE_FEED_ACCOUNT = "controller", "prices"
 FROM_NODE = ("report", "metered", "status")
 TO_NODE = ("setpoints", "trades", "outlook", "ack", "error")
 

@@ -1,0 +1,64 @@
+"""Run the controller: collect reports over MQTT, decide each interval, and publish setpoints and trades."""
+
+import argparse
+import os
+from pathlib import Path
+
+import structlog
+
+from controller.central.journal import JournalWriter
+from controller.central.service import Controller
+from controller.cli.service import add_broker_options, broker_from, configure_logging, run_until_stopped
+from controller.community.model import load_community
+from controller.community.tasks import together
+from controller.messaging.broker import read_secret
+from controller.messaging.home_assistant import discovery_messages
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("config", type=Path, metavar="CONFIG", help="the community file")
+    parser.add_argument(
+        "--journal", type=Path, metavar="FILE", help="keep reports, plans and metered values here"
+    )
+    parser.add_argument("--http", metavar="HOST:PORT", help="serve the dashboard, /healthz and /metrics")
+    parser.add_argument(
+        "--http-token-file",
+        type=Path,
+        metavar="FILE",
+        help="holds the dashboard's token, which it needs off loopback; by default COMMONWATT_HTTP_TOKEN",
+    )
+    parser.add_argument(
+        "--home-assistant", action="store_true", help="announce each microgrid to Home Assistant"
+    )
+    add_broker_options(parser)
+
+
+def run(args: argparse.Namespace) -> None:
+    configure_logging()
+    log = structlog.get_logger()
+    community, broker = load_community(args.config), broker_from(args)
+    listener = None
+    if args.http:
+        from controller.central.overview import Overview
+        from controller.web.server import Listener
+
+        token = (
+            read_secret(args.http_token_file)
+            if args.http_token_file
+            else os.environ.get("COMMONWATT_HTTP_TOKEN")
+        )
+        listener = Listener(args.http, token)
+    with JournalWriter(args.journal, community) as journal:
+        controller = Controller(community, broker, journal)
+        if args.home_assistant:
+            controller.announcements |= discovery_messages(community)
+        if not args.journal:
+            log.warning(
+                "there is no --journal, so plans and metered values are lost when the controller stops"
+            )
+        parts = [controller.run()]
+        if listener:
+            parts.append(listener.serve(Overview(controller).state))
+        log.info("starting", community=community.name, dashboard=listener and listener.url)
+        run_until_stopped(together(*parts))
+    log.info("stopped")

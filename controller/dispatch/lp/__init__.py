@@ -1,0 +1,1 @@
+"""From a PuLP model to a checked, reproducible optimum. Nothing here knows about energy."""

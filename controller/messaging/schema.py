@@ -1,0 +1,35 @@
+"""The payloads as JSON Schema, for those who write their own nodes."""
+
+from typing import Any
+
+from pydantic.json_schema import GenerateJsonSchema, models_json_schema
+
+from controller.messaging import payloads
+
+# By the last level of the topic.
+PAYLOADS: dict[str, type[payloads.Payload]] = {
+    "report": payloads.Report,
+    "setpoints": payloads.Setpoints,
+    "trades": payloads.Trades,
+    "outlook": payloads.Outlook,
+    "metered": payloads.Metered,
+    "ack": payloads.Ack,
+    "error": payloads.Refusal,
+    "prices": payloads.Prices,
+    "alarms": payloads.AlarmNotice,
+}
+
+
+class _Untitled(GenerateJsonSchema):
+    def field_title_should_be_set(self, schema: object) -> bool:
+        return False
+
+
+def json_schema(topic: str | None = None) -> dict[str, Any]:
+    """One payload's schema, or all of them under `$defs`."""
+    head = {"$schema": GenerateJsonSchema.schema_dialect}
+    if topic:
+        return head | PAYLOADS[topic].model_json_schema(schema_generator=_Untitled)
+    models = [(model, "validation") for model in PAYLOADS.values()]
+    _, schema = models_json_schema(models, title="Commonwatt's MQTT payloads", schema_generator=_Untitled)  # type: ignore[arg-type]
+    return head | schema

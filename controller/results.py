@@ -1,0 +1,80 @@
+"""Writing a replay's results: the summary, three tables and the report."""
+
+import json
+import os
+from collections.abc import Mapping, Sequence
+from dataclasses import fields
+from pathlib import Path
+
+import numpy as np
+
+from controller.community.conditions import Floats, Ints
+from controller.community.files import replacing
+from controller.community.intervals import iso
+from controller.community.model import SERIES
+from controller.dispatch.plan import Fleet
+from controller.replaying import Replay
+from controller.web.report import render_report
+
+FILES = ("summary.json", "flows.csv", "units.csv", "steps.csv", "report.html")
+_ROWS_AT_ONCE = 60_000
+
+
+def write_results(replay: Replay, folder: str | os.PathLike[str]) -> Path:
+    """Write summary.json, flows.csv, units.csv, steps.csv and report.html; return the report's path."""
+    folder, community, plan = Path(folder), replay.community, replay.plan
+    fleet, given, schedule = Fleet(community), plan.conditions, plan.schedule
+    with replacing(folder / "summary.json") as file:
+        file.write(json.dumps(replay.summary, indent=2, ensure_ascii=False) + "\n")
+
+    flows = {name: getattr(given, name) for name in SERIES} | {"pv_curtailed_kwh": schedule.pv_curtailed_kwh}
+    flows |= {f.name: getattr(plan.flows, f.name) for f in fields(plan.flows) if f.name != "over_limit_kwh"}
+    flows |= {
+        name: np.broadcast_to(getattr(given, name)[:, None], given.alone.shape)
+        for name in ("buy_price", "sell_price")
+    }
+    flows |= {
+        "electric_price": schedule.electric_price,
+        "heat_price": schedule.heat_price,
+        "bill": plan.accounts.bill,
+    }
+    if fleet.start_cost.any():
+        flows["start_share"] = plan.accounts.start_share
+    units = {
+        "electric_kwh": schedule.output_kwh * fleet.electric_yield,
+        "heat_kwh": schedule.output_kwh * fleet.heat_yield,
+        "stored_kwh": schedule.stored_kwh,
+        "cost": plan.accounts.unit_cost,
+    }
+    steps = {field.name: getattr(plan.steps, field.name) for field in fields(plan.steps)}
+    # Names need no quoting: they hold no comma or quote, and none begins like a formula.
+    microgrids, unit_names = list(community.microgrids), [f"{p.microgrid},{p.name}" for p in community.units]
+    _write_table(folder / "flows.csv", given.starts, "microgrid", microgrids, flows)
+    _write_table(folder / "units.csv", given.starts, "microgrid,unit", unit_names, units)
+    _write_table(folder / "steps.csv", given.starts, "microgrid", microgrids, steps)
+    with replacing(folder / "report.html") as file:
+        file.write(render_report(replay))
+    return folder / "report.html"
+
+
+def _write_table(
+    path: Path, starts: Ints, heading: str, names: Sequence[str], columns: Mapping[str, Floats]
+) -> None:
+    """One row for each interval and name."""
+    with replacing(path) as file:
+        file.write(",".join(["time", heading, *columns]) + "\n")
+        step = _ROWS_AT_ONCE // max(len(names), 1) + 1
+        for first in range(0, len(starts) if names else 0, step):
+            part = slice(first, first + step)
+            keys = [f"{time},{name}" for time in map(iso, starts[part].tolist()) for name in names]
+            cells = [
+                _texts(values[part], 9 if name.endswith("price") else 7) for name, values in columns.items()
+            ]
+            file.write("\n".join(map(",".join, zip(keys, *cells, strict=True))) + "\n")
+
+
+def _texts(values: Floats, digits: int) -> list[str]:
+    """Most values repeat, so each distinct one is formatted once. NaN is an empty cell."""
+    distinct, places = np.unique(values.round(digits) + 0.0, return_inverse=True)
+    texts = ["" if value != value else f"{value:.15g}" for value in distinct.tolist()]
+    return list(np.array(texts, dtype=object)[places.ravel()].tolist())

@@ -1,0 +1,28 @@
+// Draws the report's charts, zooms them together, and shows finer data once few enough steps are in sight.
+"use strict";
+
+const { overview, detail } = JSON.parse(document.getElementById("data").textContent);
+const charts = [...document.querySelectorAll("[data-chart]")];
+const DETAIL_STEPS = 800;
+
+function show(range) {
+  const inSight = (view) => view.times.filter((time) => time >= range[0] && time <= range[1]).length;
+  const view = detail && range && inSight(detail) <= DETAIL_STEPS ? detail : overview;
+  for (const label of document.querySelectorAll(".resolution")) label.textContent = view.title && `${view.title}.`;
+  return Promise.all(charts.map((element) => drawChart(element, view, range && [...range])));
+}
+
+show().then(() => {
+  for (const element of charts) {
+    element.on("plotly_relayout", (change) => {
+      if (change["xaxis.autorange"]) show();
+      else if (change["xaxis.range[0]"]) show([change["xaxis.range[0]"], change["xaxis.range[1]"]]);
+    });
+  }
+  document.body.dataset.drawn = "yes";
+});
+
+// A printed page has its own width, and the browser sends no resize event for it.
+matchMedia("print").addEventListener("change", () => {
+  for (const element of charts) Plotly.relayout(element, { autosize: true });
+});

@@ -1,0 +1,162 @@
+"""report.html: a replay as one page that works offline."""
+
+from collections import defaultdict
+from datetime import datetime
+from typing import Any
+
+import numpy as np
+
+from controller.community.alarms import Alarm
+from controller.community.conditions import Floats
+from controller.community.sources import KINDS, source_of
+from controller.dispatch.plan import Fleet
+from controller.replaying import Replay
+from controller.web.assets import plotly_path, render
+from controller.web.charts import time_charts
+
+# A chart first shows at most this many steps; zooming in shows the finest data that the page can hold.
+_OVERVIEW_STEPS, _DETAIL_STEPS = 400, 9000
+_STEP_HOURS = {1: "Hourly means", 24: "Daily means", 168: "Weekly means", 672: "Four-weekly means"}
+_KIND_TITLES = {
+    "chp": "CHP",
+    "boiler": "Boiler",
+    "heat_pump": "Heat pump",
+    "battery": "Battery",
+    "heat_store": "Heat store",
+}
+
+
+def render_report(replay: Replay) -> str:
+    community, plan, fleet = replay.community, replay.plan, Fleet(replay.community)
+    series, starts = _series(replay, fleet), plan.conditions.starts
+    overview = _view(replay, series, _OVERVIEW_STEPS)
+    detail = _view(replay, series, _DETAIL_STEPS) if len(starts) > _OVERVIEW_STEPS else None
+    return render(
+        "report.html",
+        community=community,
+        summary=replay.summary,
+        notes=replay.notes,
+        since=_local(replay, starts[0]),
+        until=_local(replay, starts[-1] + community.grid.seconds),
+        microgrids=_microgrids(replay),
+        steps=_steps(replay, fleet),
+        units=_units(replay, fleet),
+        has_stores=fleet.is_store.any(),
+        has_starts=fleet.can_stop.any(),
+        alarms=_alarms(replay),
+        data={"overview": overview, "detail": detail},
+        plotly=plotly_path().read_text(encoding="utf-8"),
+    )
+
+
+def _local(replay: Replay, seconds: int) -> str:
+    time = datetime.fromtimestamp(seconds, replay.community.zone)
+    return f"{time.day} {time:%B %Y %H:%M}"
+
+
+def _series(replay: Replay, fleet: Fleet) -> dict[str, Floats]:
+    """The community's sums for each interval: powers in kW, with draws negative; contents; and prices."""
+    plan, given, flows = replay.plan, replay.plan.conditions, replay.plan.flows
+    by_site = {
+        "electric_load": given.electric_load_kwh,
+        "pv": given.pv_kwh - plan.schedule.pv_curtailed_kwh,
+        "grid_buy": flows.grid_buy_kwh,
+        "grid_sell": -flows.grid_sell_kwh,
+        "heat_load": given.heat_load_kwh,
+        "solar_heat": given.solar_heat_kwh,
+        "heat_waste": -flows.heat_waste_kwh,
+        "heat_unserved": flows.heat_unserved_kwh,
+        "e1_chp": plan.steps.e1_chp_kwh,
+        "e2_chp": plan.steps.e2_chp_kwh,
+    }
+    series: dict[str, Floats] = defaultdict(lambda: np.zeros(len(given)))
+    series |= {name: kwh.sum(axis=1) / fleet.hours for name, kwh in by_site.items()}
+    for n, placed in enumerate(replay.community.units):
+        for carrier, each in (("electric", fleet.electric_yield[n]), ("heat", fleet.heat_yield[n])):
+            kw = plan.schedule.output_kwh[:, n] * each / fleet.hours
+            series[source_of(placed.unit, carrier, supplies=True)] += np.maximum(kw, 0)
+            series[source_of(placed.unit, carrier, supplies=False)] += np.minimum(kw, 0)
+        if fleet.is_store[n]:
+            series[f"{KINDS[type(placed.unit)]}_content"] += plan.schedule.stored_kwh[:, n]
+    # Those who trade all have the same prices: take them from the first who does.
+    trader = np.arange(len(given)), given.alone.argmin(axis=1)
+    series |= {
+        "electric_price": plan.schedule.electric_price[trader],
+        "heat_price": plan.schedule.heat_price[trader],
+    }
+    return series | {"buy_price": given.buy_price, "sell_price": given.sell_price}
+
+
+def _view(replay: Replay, series: dict[str, Floats], most_steps: int) -> dict[str, Any]:
+    """The charts in the finest steps of which there are at most `most_steps`."""
+    community, starts = replay.community, replay.plan.conditions.starts
+    per_hour = 60 // community.interval_minutes
+    choices = [(1, ""), *((hours * per_hour, title) for hours, title in _STEP_HOURS.items())]
+    size, title = next((choice for choice in choices if len(starts) <= choice[0] * most_steps), choices[-1])
+    cuts = np.arange(0, len(starts), size)
+    counts = np.diff(cuts, append=len(starts))
+    means = {
+        name: (np.add.reduceat(values, cuts) / counts).round(5 if name.endswith("price") else 2).tolist()
+        for name, values in series.items()
+    }
+    edges = [*starts[cuts].tolist(), int(starts[-1]) + community.grid.seconds]
+    return time_charts(edges, means, community.zone, community.currency) | {"title": title}
+
+
+def _microgrids(replay: Replay) -> list[dict[str, Any]]:
+    plan = replay.plan
+    sums = {name: values.sum(axis=0) for name, values in vars(plan.flows).items()} | {
+        "bill": plan.accounts.bill.sum(axis=0),
+        "alone": plan.standalone.cost.sum(axis=0),
+        "cold_alone_kwh": plan.standalone.heat_unserved_kwh.sum(axis=0),
+        "pv_curtailed_kwh": plan.schedule.pv_curtailed_kwh.sum(axis=0),
+    }
+    return [
+        {"name": name} | {key: float(values[site]) for key, values in sums.items()}
+        for site, name in enumerate(replay.community.microgrids)
+    ]
+
+
+def _steps(replay: Replay, fleet: Fleet) -> list[tuple[str, list[float]]]:
+    """Sums after E-1, E-2 and H."""
+    steps, flows = replay.plan.steps, replay.plan.flows
+    none, output_kwh = np.zeros(0), replay.plan.schedule.output_kwh
+    rows = {
+        "CHP electricity": (steps.e1_chp_kwh, steps.e2_chp_kwh, output_kwh[:, fleet.is_chp]),
+        "Bought from the grid": (steps.e1_short_kwh, steps.e2_buy_kwh, flows.grid_buy_kwh),
+        "Sold to the grid": (steps.e1_surplus_kwh, steps.e2_sell_kwh, flows.grid_sell_kwh),
+        "Electricity shared": (none, steps.e2_send_kwh, flows.electric_send_kwh),
+        "Heat shared": (none, none, flows.heat_send_kwh),
+    }
+    return [(title, [float(values.sum()) for values in row]) for title, row in rows.items()]
+
+
+def _units(replay: Replay, fleet: Fleet) -> list[dict[str, Any]]:
+    plan, rows = replay.plan, []
+    for n, placed in enumerate(replay.community.units):
+        output_kwh = plan.schedule.output_kwh[:, n]
+        delivered_kwh = output_kwh.clip(0).sum()
+        rows.append(
+            {
+                "microgrid": placed.microgrid,
+                "name": placed.name,
+                "kind": _KIND_TITLES[KINDS[type(placed.unit)]],
+                "hours": np.count_nonzero(output_kwh) * fleet.hours,
+                "electric_kwh": delivered_kwh * fleet.electric_yield[n],
+                "heat_kwh": delivered_kwh * fleet.heat_yield[n],
+                "starts": plan.accounts.started[:, n].sum() if fleet.can_stop[n] else None,
+                "cost": plan.accounts.unit_cost[:, n].sum(),
+            }
+        )
+    return rows
+
+
+def _alarms(replay: Replay) -> list[dict[str, Any]]:
+    """One entry for each kind and microgrid."""
+    groups: dict[tuple[str, str | None], list[Alarm]] = defaultdict(list)
+    for alarm in replay.alarms:
+        groups[alarm.kind, alarm.microgrid].append(alarm)
+    return [
+        {"first": alarms[0], "when": _local(replay, alarms[0].start or 0), "count": len(alarms)}
+        for alarms in groups.values()
+    ]
