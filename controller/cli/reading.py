@@ -1,10 +1,12 @@
-"""The options and the notes of every command that reads a recording."""
+"""The options and the notes of every command that reads a recording or an export."""
 
 import argparse
+import math
 import sys
 
 from controller.community.conditions import Recording
 from controller.community.model import Community
+from controller.recordings.exports import Request
 from controller.recordings.form import DATE_ORDERS, Form
 from controller.recordings.reader import read_recording
 
@@ -46,3 +48,47 @@ def recording_from(args: argparse.Namespace, community: Community) -> Recording:
     for note in recording.notes:
         print(f"note: {note}", file=sys.stderr)
     return recording
+
+
+def finite(text: str) -> float:
+    """A number as an option's value, with a decimal point or comma."""
+    try:
+        if math.isfinite(value := float(text.replace(",", "."))) and abs(value) <= 1e12:
+            return value
+    except ValueError:
+        pass
+    raise argparse.ArgumentTypeError(f"{text!r} is no usable number; write one such as 0.12")
+
+
+def add_export_options(parser: argparse.ArgumentParser) -> None:
+    """The options that pick a series out of an export; `request_from` gathers them."""
+    parser.add_argument(
+        "--column",
+        metavar="TEXT",
+        action="append",
+        default=[],
+        help="the column with this name, or the only one containing it; repeated, the sum",
+    )
+    parser.add_argument(
+        "--where",
+        metavar="COLUMN=TEXT",
+        action="append",
+        default=[],
+        help="only rows whose cell contains TEXT",
+    )
+    parser.add_argument(
+        "--unit", help="W, kW, MW, Wh, kWh, MWh or GJ; /kWh, /MWh or ct/kWh (default: as the file states)"
+    )
+    parser.add_argument("--stamp", choices=("start", "end"), help="what a time marks (default: start)")
+    parser.add_argument("--scale", metavar="X", type=finite, default=1.0, help="multiply each value by this")
+    parser.add_argument(
+        "--add", metavar="X", type=finite, default=0.0, help="then add this to a price per kWh"
+    )
+    add_form_options(parser, "the export")
+
+
+def request_from(args: argparse.Namespace) -> Request:
+    counter = vars(args).get("counter")
+    return Request(
+        args.column, args.where, args.unit, counter, args.stamp, args.scale, args.add, form_from(args)
+    )

@@ -105,11 +105,12 @@ def settle(table: Table, written: Written, groups: Ints, values: Floats) -> Ints
     twice = written.early < written.late
     for group in np.unique(groups[twice]):
         rows = np.flatnonzero(groups == group)
-        steps = np.diff(written.wall[rows])[~(twice[rows][1:] & twice[rows][:-1])]
+        steps = np.diff(written.wall[rows])[~(twice[rows][1:] | twice[rows][:-1])]
         rising, falling = int((steps > 0).sum()), int((steps < 0).sum())
         in_order = min(rising, falling) <= (rising + falling) / 10
+        newest_first = (falling, written.wall[rows[0]]) > (rising, written.wall[rows[-1]])
         nights = defaultdict(list)
-        for row in rows[twice[rows]][:: -1 if falling > rising else 1].tolist():
+        for row in rows[twice[rows]][:: -1 if newest_first else 1].tolist():
             nights[written.wall[row] // DAY].append(row)
         for night in nights.values():
             later = _second_pass(table, night, written.wall, values, in_order)

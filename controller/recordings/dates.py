@@ -140,7 +140,9 @@ def _from_words(text: str) -> Stamp | None:
     one, two, three = (_month(part) if part.isalpha() else int(part) for part in (a, b, c))
     day = day_number((one, two, three), order) if order else (one, two, three)
     hour, minute, second = (int(found[part] or 0) for part in ("hour", "minute", "second"))
-    half = (found["half"] or "")[:1] or {"오전": "a", "上午": "a", "오후": "p", "下午": "p"}.get(found["before"])
+    half = (found["half"] or "")[:1] or {"오전": "a", "上午": "a", "오후": "p", "下午": "p"}.get(
+        found["before"]
+    )
     if half in ("a", "p"):
         if hour > 12:
             return None

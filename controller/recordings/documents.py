@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from controller.community.errors import InputError
+from controller.recordings.dates import is_date, is_numeric_time
 from controller.recordings.decoding import MAX_COLUMNS
 from controller.recordings.workbooks import cell_text
 
@@ -16,11 +17,14 @@ Record = dict[str, Any]
 def json_rows(text: str, path: Path) -> Iterator[list[str]]:
     """A header and the records of the longest list, joined by other lists of the same shape."""
     if len(text) > MAX_JSON_CHARACTERS:
-        raise InputError(f"{path}: is over the limit of {MAX_JSON_CHARACTERS // 10**6} MB for JSON. Split it.")
+        raise InputError(
+            f"{path}: is over the limit of {MAX_JSON_CHARACTERS // 10**6} MB for JSON. Split it."
+        )
     try:
         lists = list(_lists(_parsed(text), {}))
     except (ValueError, RecursionError) as error:
         raise InputError(f"{path}: is not valid JSON ({error}). Download it again.") from None
+    lists = [found for found in lists if any(map(_is_time, found[0].values()))]
     if not lists:
         raise InputError(f"{path}: holds no list of times and values. Is this the right file?")
     shape = max(lists, key=len)[0].keys()
@@ -31,6 +35,10 @@ def json_rows(text: str, path: Path) -> Iterator[list[str]]:
     yield header
     for record in records:
         yield [cell_text(record.get(key)) for key in header]
+
+
+def _is_time(value: object) -> bool:
+    return is_date(cell_text(value)) or is_numeric_time(cell_text(value))
 
 
 def _parsed(text: str) -> Any:
@@ -57,7 +65,9 @@ def _lists(node: Any, context: Record) -> Iterator[list[Record]]:
         longest = max(map(len, arrays.values()), default=0)
         arrays = {key: values for key, values in arrays.items() if len(values) == longest}
         if len(arrays) > 1:
-            yield [context | dict(zip(arrays, row, strict=True)) for row in zip(*arrays.values(), strict=True)]
+            yield [
+                context | dict(zip(arrays, row, strict=True)) for row in zip(*arrays.values(), strict=True)
+            ]
         for child in node.values():
             yield from _lists(child, context)
     elif isinstance(node, list):

@@ -52,7 +52,7 @@ def read_entries(path: Path, community: Community, form: Form) -> Entries:
 
 
 def entries_of(table: Table, community: Community) -> Entries:
-    named, others = _columns(table, community)
+    named, others = known_columns(table, community)
     if not len(table.rows):
         raise InputError(f"{table.path}: has a header but no rows. Add some with `commonwatt import`.")
     timing = find_timing(table, others, community.zone)
@@ -75,7 +75,7 @@ def entries_of(table: Table, community: Community) -> Entries:
     return Entries(table, times.at, sites, values, status, unavailable, named, others)
 
 
-def _columns(table: Table, community: Community) -> tuple[dict[str, Column], list[Column]]:
+def known_columns(table: Table, community: Community) -> tuple[dict[str, Column], list[Column]]:
     named: dict[str, Column] = {}
     others = []
     price_unit = rf"(?<=price)({re.escape(key(community.currency))})?((per)?kwh)?$"
@@ -154,7 +154,9 @@ def _status(table: Table, column: Column | None, values: Floats) -> Ints:
     return status
 
 
-def _unavailable(table: Table, column: Column | None, community: Community, sites: Ints) -> dict[int, list[int]]:
+def _unavailable(
+    table: Table, column: Column | None, community: Community, sites: Ints
+) -> dict[int, list[int]]:
     if column is None:
         return {}
     places = {(unit.site, loose(unit.name)): n for n, unit in enumerate(community.units)}

@@ -40,10 +40,12 @@ def on_grid(entries: Entries, community: Community, starts: Ints, window: range)
         for column in range(len(SERIES)):
             rows = _once_each(entries, by_site[bounds[site] : bounds[site + 1]], column)
             rows = _not_coarse(entries, community, rows, column, window)
-            steps = _steps(entries, community, rows)
+            steps = row_steps(entries, community, rows)
             finest = int(steps.min(initial=finest))
             whole = np.bincount(slots[rows], steps, len(starts)) == seconds
-            series[whole, site, column] = np.bincount(slots[rows], entries.values[rows, column], len(starts))[whole]
+            series[whole, site, column] = np.bincount(slots[rows], entries.values[rows, column], len(starts))[
+                whole
+            ]
     if finest < seconds:
         entries.table.notes.append(
             f"Summed rows of {finest / 60:g} minutes onto intervals of {community.interval_minutes}."
@@ -55,7 +57,9 @@ def on_grid(entries: Entries, community: Community, starts: Ints, window: range)
         sums = np.bincount(slots[rows], entries.values[rows, len(SERIES) + side], len(starts))
         prices[counts > 0, side] = sums[counts > 0] / counts[counts > 0]
         if held := _hold(prices[:, side], starts, community):
-            entries.table.notes.append(f"Held a coarser {VALUES[len(SERIES) + side]} over {held:,} intervals.")
+            entries.table.notes.append(
+                f"Held a coarser {VALUES[len(SERIES) + side]} over {held:,} intervals."
+            )
     status = np.zeros(series.shape[:2], np.int64)
     marked = inside[(entries.status[inside] > 0) & (entries.sites[inside] != NOBODY)]
     np.maximum.at(status, (slots[marked], entries.sites[marked]), entries.status[marked])
@@ -104,7 +108,7 @@ def _not_coarse(entries: Entries, community: Community, rows: Ints, column: int,
     return np.delete(rows, np.flatnonzero(coarse))
 
 
-def _steps(entries: Entries, community: Community, rows: Ints) -> Ints:
+def row_steps(entries: Entries, community: Community, rows: Ints) -> Ints:
     """The seconds that each row covers. A meter's resolution may change from one day to the next."""
     times, grid = entries.times[rows], community.grid
     offsets = (times - grid.phase) % grid.seconds
@@ -145,8 +149,10 @@ def _hold(prices: Floats, starts: Ints, community: Community) -> int:
             continue
         local = datetime.fromtimestamp(starts[0], community.zone)
         lead = local.minute * 60 % block // seconds
-        padded = np.pad(prices, (lead, -(lead + len(prices)) % size), constant_values=np.nan).reshape(-1, size)
-        finer = ~np.isnan(padded[:, 1:]).all(axis=1)
+        padded = np.pad(prices, (lead, -(lead + len(prices)) % size), constant_values=np.nan).reshape(
+            -1, size
+        )
+        finer = np.count_nonzero(~np.isnan(padded[:, 1:]), axis=1) > 0
         # Between blocks of finer prices, it is one of those with a gap after it.
         lone = ~np.isnan(padded[:, 0]) & ~finer & ~(np.r_[False, finer[:-1]] & np.r_[finer[1:], False])
         if block == 1800:

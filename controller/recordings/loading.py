@@ -5,7 +5,8 @@ import io
 import re
 from collections import Counter
 from collections.abc import Iterable, Iterator
-from itertools import chain, islice
+from itertools import chain, compress, islice
+from operator import itemgetter
 from pathlib import Path
 
 import numpy as np
@@ -42,7 +43,9 @@ def load_table(path: Path, form: Form, expected: Iterable[str] = ()) -> Table:
             f"{path}: is not all {encoding} text. Save it as UTF-8, or give its {form.flag}encoding."
         ) from None
     if guessed:
-        table.notes.append(f"{path} is not UTF-8 and was read as {encoding}; {form.flag}encoding says otherwise.")
+        table.notes.append(
+            f"{path} is not UTF-8 and was read as {encoding}; {form.flag}encoding says otherwise."
+        )
     return table
 
 
@@ -94,8 +97,10 @@ def _header(sample: list[Row]) -> tuple[int, int, Row]:
     if not dated:
         n = max(filled, key=lambda n: len(sample[n]))
         return n, n + 1, sample[n]
-    # A title block may hold dates too; the data's are the last to follow a row of mere words.
-    words = [n for n in filled if n < dated[len(dated) // 2] and n not in dated and _is_words(sample[n])]
+    # A title block may hold dates too; so the header is the last row of words above the bulk of them.
+    above = [n for n in filled if n < dated[min(len(dated) // 2, 4)] and n not in dated]
+    # Columns may be named by a meter's number or an OBIS code.
+    words = [n for n in above if _is_words(sample[n]) or (n < dated[0] and sample[n][0][:1].isalpha())]
     words = [n for n in words if sum(map(bool, map(tidy, sample[n]))) > 1 or not tidy(sample[n][0])]
     if not words:
         width = max(len(sample[n]) for n in dated)
@@ -109,7 +114,7 @@ def _header(sample: list[Row]) -> tuple[int, int, Row]:
 
 
 def _is_words(row: Row) -> bool:
-    return not any(re.fullmatch(r"[-+0-9.,:/ T]*[0-9]Z?", tidy(cell)) for cell in row)
+    return not any(re.fullmatch(r"[-+]?[0-9][-+0-9.,:/ TZ]*", tidy(cell)) for cell in row)
 
 
 def _is_comment(row: Row) -> bool:
@@ -135,22 +140,17 @@ def _table(rows: Iterator[Row], path: Path, form: Form, separator: str | None) -
         done += len(chunk)
         if done - begin > limit:
             raise InputError(f"{path}: has over the limit of {limit:,} rows. Split it by period.")
-        odd = [
-            n
-            for n, row in enumerate(chunk)
-            if len(row) != width or not row[time_column][:1].isdigit() or row[0][:1] == "#"
-        ]
-        dropped = [n for n in odd if not _is_data(chunk[n], header, time_column, remarks)]
-        for n in sorted(set(odd) - set(dropped)):
-            if extra := next(filter(None, map(tidy, chunk[n][width:])), None):
-                raise InputError(
-                    f"{path}: row {kept[n]}: has more cells than the header, such as {shown(extra)}. "
-                    f"Put quotes round a cell that holds {separator!r}, or name the column."
-                )
-            chunk[n] = (chunk[n] + [""] * width)[:width]
-        for n in reversed(dropped):
-            del chunk[n]
-        numbers.append(np.delete(kept, dropped))
+        if not _is_regular(chunk, width, time_column):
+            data = [_is_data(row, header, time_column, remarks) for row in chunk]
+            chunk, kept = list(compress(chunk, data)), kept[data]
+            for row, number in zip(chunk, kept.tolist(), strict=True):
+                if extra := next(filter(None, map(tidy, row[width:])), None):
+                    raise InputError(
+                        f"{path}: row {number}: has more cells than the header, such as {shown(extra)}. "
+                        f"Put quotes round a cell that holds {separator!r}, or name the column."
+                    )
+                row[:] = (row + [""] * width)[:width]
+        numbers.append(kept)
         for piece, cells in zip(pieces, zip(*chunk, strict=True), strict=False):
             text = "\n".join(cells)
             # A carriage return stands in for a line break inside a cell.
@@ -159,15 +159,26 @@ def _table(rows: Iterator[Row], path: Path, form: Form, separator: str | None) -
             piece.append(text)
     names = [" ".join(tidy(name).split()) for name in header]
     columns = [Column(name, "\n".join(piece)) for name, piece in zip(names, pieces, strict=True)]
-    table = Table(path, form, columns, np.concatenate([np.zeros(0, int), *numbers]), separator, titles, remarks)
+    table = Table(
+        path, form, columns, np.concatenate([np.zeros(0, int), *numbers]), separator, titles, remarks
+    )
     if remarks:
         example = shown(" ".join(filter(None, remarks[0])))
         table.notes.append(f"{path}: passed over {len(remarks):,} rows that are no data, such as {example}.")
     return table
 
 
+def _is_regular(rows: list[Row], width: int, time_column: int) -> bool:
+    """Whether all rows are plainly data, which spares looking at each."""
+    if set(map(len, rows)) != {width} or "\n#" in "\n" + "\n".join(map(itemgetter(0), rows)):
+        return False
+    return all(time[:1].isdigit() for time in set(map(itemgetter(time_column), rows)))
+
+
 def _is_data(row: Row, header: Row, time_column: int, remarks: list[Row]) -> bool:
     """Whether a row is data. Remarks and totals are set aside; empty rows and repeated headers go."""
+    if time_column < len(row) and row[time_column].lstrip()[:1].isdigit() and not _is_comment(row):
+        return True
     cells = [tidy(cell).strip("\x1a\x00") for cell in row]
     filled = list(filter(None, cells))
     if not filled or cells == list(map(tidy, header)):

@@ -12,13 +12,18 @@ from controller.recordings.form import DECIMAL_MARKS
 from controller.recordings.table import Column, Table, first
 
 _BLANKS = {"", "-", "--", "–", "—", "n/a", "#n/a", "n/e", "na", "null", "none", "unknown", "unavailable"}
-_PLAIN = re.compile(r"-?[0-9]+(\.([0-9]{1,2}|[0-9]{4,}))?|-?0\.[0-9]+")
-_WITH_UNIT = re.compile(r"(-?)([A-Z]{3} |[€$£¥₩] ?)?([-+−]?[0-9](?:[0-9.,' ]*[0-9])?) ?([^-+0-9.,\s][^0-9]*)?")
+_PLAIN = re.compile(r"-?(?:[0-9]+[.,](?:[0-9]{1,2}|[0-9]{4,})|0[.,][0-9]+)")
+_SURE_POINT = re.compile(r"\.([0-9]{1,2}|[0-9]{4,})$|^-?0\.", re.MULTILINE)
+_WITH_UNIT = re.compile(
+    r"(-?)([A-Z]{3} |[€$£¥₩] ?)?([-+−]?[0-9](?:[0-9.,' ]*[0-9])?) ?([^-+0-9.,\s][^0-9]*)?"
+)
 
 
 def _pattern(decimal: str, thousands: str) -> re.Pattern[str]:
     grouped = rf"[1-9][0-9]{{0,2}}(?:[{thousands} '][0-9]{{3}})+|[1-9][0-9]?(?:,[0-9]{{2}})+,[0-9]{{3}}"
-    return re.compile(rf"[-+]?(?:(?:{grouped}|[0-9]+)(?:[{decimal}][0-9]*)?|[{decimal}][0-9]+)(?:e[-+]?[0-9]+)?")
+    return re.compile(
+        rf"[-+]?(?:(?:{grouped}|[0-9]+)(?:[{decimal}][0-9]*)?|[{decimal}][0-9]+)(?:e[-+]?[0-9]+)?"
+    )
 
 
 _PATTERNS = {".": _pattern(".", ","), ",": _pattern(",", ".")}
@@ -26,6 +31,8 @@ _PATTERNS = {".": _pattern(".", ","), ",": _pattern(",", ".")}
 
 def readings(text: str) -> dict[str, float]:
     """What a cell means under each decimal mark that it allows."""
+    if _PLAIN.fullmatch(text):
+        return {"," if "," in text else ".": float(text.replace(",", "."))}
     if not text.isascii():
         text = unicodedata.normalize("NFKC", text).replace("−", "-").replace("\u2019", "'")
     found = {}
@@ -47,16 +54,13 @@ def split_unit(text: str) -> tuple[str, str]:
 
 def read_numbers(table: Table, column: Column, *, nan_is_blank: bool = False) -> tuple[Floats, Column | None]:
     """A column's numbers, NaN where a cell is blank, and the units written in its cells, if any."""
+    if not table.form.decimal and (plain := _plain_numbers(column)) is not None:
+        return plain, None
     texts, codes = column.distinct()
     values, units = [], {}
     marks: set[str] = set()
     ambiguous: dict[int, dict[str, float]] = {}
     for n, text in enumerate(texts):
-        if _PLAIN.fullmatch(text):
-            values.append(float(text))
-            if "." in text:
-                marks.add(".")
-            continue
         if is_blank(text) or (nan_is_blank and text.lower() == "nan"):
             values.append(math.nan)
             continue
@@ -85,6 +89,19 @@ def read_numbers(table: Table, column: Column, *, nan_is_blank: bool = False) ->
         values[n] = found[mark]
     in_cells = Column(column.name, "\n".join(units.get(n, "") for n in codes.tolist())) if units else None
     return np.array(values)[codes], in_cells
+
+
+def _plain_numbers(column: Column) -> Floats | None:
+    """The quick way, for a column of bare digits in which any point is surely the decimal mark."""
+    text = column.text
+    if text.encode(errors="replace").translate(None, b"0123456789.-\n"):
+        return None
+    if "." in text and not _SURE_POINT.search(text):
+        return None
+    try:
+        return np.array([cell or "nan" for cell in column.cells()], float)
+    except ValueError:
+        return None
 
 
 def _marks_elsewhere(table: Table) -> set[str]:

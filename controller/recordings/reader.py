@@ -141,7 +141,7 @@ def _gap_error(
 ) -> InputError:
     """Name the first gap, and the options that get round all of them."""
     faults = beyond if fill else gaps
-    interval = first(faults.any(axis=1))
+    interval = int(np.argwhere(faults)[0, 0])
     column = first(faults[interval])
     since, until = starts[interval], starts[0] + runs(faults[:, column])[0, 1] * community.grid.seconds
     site, series = divmod(column, len(SERIES))
@@ -152,9 +152,9 @@ def _gap_error(
     nearest = np.flatnonzero(rows)[np.abs(entries.times[rows] - since).argmin()]
     place = "row" if since <= entries.times[nearest] < until else "next to row"
     cures = [] if beyond.any() else ["bridge the gaps with --fill"]
-    if complete := longest_window(~gaps.any(axis=1), starts, community):
+    if complete := longest_window(gaps.sum(axis=1) == 0, starts, community):
         cures.append(f"take the longest complete period with {complete}")
-    bridgeable = longest_window(~beyond.any(axis=1), starts, community)
+    bridgeable = longest_window(beyond.sum(axis=1) == 0, starts, community)
     if beyond.any() and bridgeable and bridgeable != complete:
         cures.append(f"bridge gaps of up to {MAX_FILL_DAYS} days with --fill {bridgeable}")
     limit = f" --fill bridges at most {MAX_FILL_DAYS} days." if fill else ""

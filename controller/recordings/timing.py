@@ -12,7 +12,7 @@ from controller.community.errors import InputError, shown
 from controller.recordings.clocks import Written, existing, read_written, settle
 from controller.recordings.dates import DAY, is_clock, is_date, is_numeric_time, parse, split_range
 from controller.recordings.form import zone_named
-from controller.recordings.table import Column, Table, first, key, listed, tidy
+from controller.recordings.table import Column, Table, key, listed, tidy
 
 _END_WORDS = {"end", "ending", "ends", "to", "until", "till", "stop", "bis", "ende", "tot", "eind", "fin"}
 _START_WORDS = {"start", "from", "von", "van", "begin", "beginn", "début", "debut"}
@@ -67,7 +67,9 @@ def find_timing(table: Table, columns: list[Column], zone: tzinfo) -> Timing:
     else:
         # The bounds of a query repeat on every row; a column in UTC is safe from clock changes.
         varying = [c for c in dated if len(set(c.sample())) > 1] or dated
-        ranked = sorted(varying, key=lambda c: (_holds_only_days(c), "utc" not in c.name.lower()))
+        ranked = sorted(
+            varying, key=lambda c: (_holds_only_days(c), "utc" not in c.name.lower(), key(c.name) != "time")
+        )
         start, end = [min(ranked, key=_is_end)], [max(ranked, key=_is_end)]
     if _is_end(start[-1]) or not _is_end(end[-1]):
         end = []
@@ -87,7 +89,9 @@ def _holds_only_days(column: Column) -> bool:
 
 def _header_zone(columns: list[Column]) -> tzinfo | None:
     names = [name for column in columns for name in _ZONE.findall(column.name)]
-    zones = (zone_named(name if "/" in name else _ZONE_NAMES.get(name.upper(), name.upper())) for name in names)
+    zones = (
+        zone_named(name if "/" in name else _ZONE_NAMES.get(name.upper(), name.upper())) for name in names
+    )
     return next(filter(None, zones), None)
 
 
@@ -118,7 +122,7 @@ def read_times(table: Table, timing: Timing, groups: Ints, values: Floats, *, at
         if _oddities(other, other_at) < _oddities(written, at):
             written, at = other, other_at
     real = existing(table, written, values, timing.zone)
-    until = _ends(table, written, at, read_written(table, *ends, timing.zone), real) if ends else None
+    until = _ends(written, at, read_written(table, *ends, timing.zone)) if ends else None
     return Times(at, until, real, written.is_local)
 
 
@@ -126,16 +130,15 @@ def _oddities(written: Written, at: Ints) -> int:
     return int((written.early > written.late).sum()) + len(at) - len(np.unique(at))
 
 
-def _ends(table: Table, start: Written, at: Ints, end: Written, real: Flags) -> Ints:
+def _ends(start: Written, at: Ints, end: Written) -> Ints:
     until = np.where(end.early > at, end.early, end.late)
     by_wall = end.wall - start.wall
+    by_wall = np.where(by_wall < 0, by_wall % DAY, by_wall)
     if end.is_local:
-        # An end on the stroke of a clock change may be written by either clock.
+        # An end on the stroke of a clock change may be written by either clock, or even with the wrong day.
         until = np.where((by_wall > 0) & (by_wall <= 3600), at + by_wall, until)
     until = np.where((until <= at) & (end.wall % DAY == 0), until + DAY, until)
     # 00:14:59 and 00:14 both close the quarter of an hour.
     until += until % 60 == 59
     until += 60 * ((until - at) % 300 == 240) * (at % 300 == 0)
-    if (wrong := (until <= at) & real).any():
-        raise table.error(first(wrong), "its end is not after its start. Correct it.")
     return until
