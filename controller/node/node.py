@@ -22,6 +22,8 @@ from controller.node.store import NodeStore
 
 _MAX_MISSED_INTERVALS = 3000
 _TICK_SECONDS = 5.0
+# Catching up on a long outage all at once would hold up the plant's heartbeat.
+_MEASURED_PER_TICK = 25
 
 
 @dataclass(frozen=True)
@@ -88,16 +90,16 @@ class Node:
     def awaits_answer(self, start: int) -> bool:
         return self._courier.awaits_answer(start)
 
-    def tick(self) -> None:
+    def tick(self, most_measured: int | None = None) -> None:
         """Do whatever the time calls for."""
         now = self._clock.now()
         start = self._grid.floor(now)
         if self._present is None or self._present.start != start:
             self._turn_to(start, now)
         self._awake_since = min(self._awake_since, now)
-        while self._unmeasured and (
-            now >= self._measure_at(self._unmeasured[0]) or self._is_settled(self._unmeasured[0].start)
-        ):
+        for conduct in self._unmeasured[:most_measured]:
+            if now < self._measure_at(conduct) and not self._is_settled(conduct.start):
+                break
             self._measure(self._unmeasured.pop(0))
         if start not in self._orders:
             self.report(start)
@@ -124,7 +126,7 @@ class Node:
 
     async def _keep_time(self) -> None:
         while True:
-            self.tick()
+            self.tick(_MEASURED_PER_TICK)
             now = self._clock.now()
             end = self._grid.floor(now) + self._grid.seconds
             events = [end, end - self._timing.lead_seconds, *map(self._measure_at, self._unmeasured[:1])]
