@@ -3,19 +3,18 @@
 import os
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Self
 
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from controller.community.errors import InputError, shown, suggestion
 from controller.community.files import Table, check_table, read_toml
 from controller.community.model import Community, Microgrid, Name, load_community
-from controller.community.units import Store
 from controller.messaging.broker import Broker, parse_broker
 from controller.node.meters.config import MeterSetup, MeterTable, set_up_meter
 from controller.node.meters.formulas import Formulas, SeriesTable, read_formulas
 from controller.node.modbus import Line
-from controller.node.plant.config import Control, PvLimit, UnitTable
+from controller.node.plant.config import Control, PvLimit, UnitTable, running_range_kw
 
 FileName = Annotated[str, Field(pattern=r"^[^\x00]+$")]
 
@@ -42,6 +41,17 @@ class NodeFile(Table):
     series: SeriesTable = Field(default_factory=SeriesTable)
     units: dict[str, UnitTable] = Field(default_factory=dict)
     pv_limit: PvLimit | None = None
+
+    @property
+    def has_site_broker(self) -> bool:
+        return bool(self.site_broker or os.environ.get("COMMONWATT_SITE_BROKER"))
+
+    @model_validator(mode="after")
+    def _site_files_have_a_broker(self) -> Self:
+        given = sorted(key for key in self.model_fields_set if key.startswith("site_"))
+        if given and not self.has_site_broker:
+            raise ValueError(f"{given[-1]}: has no use without site_broker; give its URL, or remove this")
+        return self
 
 
 @dataclass(frozen=True)
@@ -97,8 +107,7 @@ class SiteSetup:
 
     def site_broker(self) -> Broker:
         """Where meters and plant are: the community's broker, unless another is named."""
-        is_named = self.file.site_broker or os.environ.get("COMMONWATT_SITE_BROKER")
-        return self._broker("site_", "COMMONWATT_SITE") if is_named else self.broker()
+        return self._broker("site_", "COMMONWATT_SITE") if self.file.has_site_broker else self.broker()
 
     def _broker(self, prefix: str, environment: str) -> Broker:
         names = [getattr(self.file, f"{prefix}{kind}_file") for kind in ("password", "ca", "cert", "key")]
@@ -148,23 +157,31 @@ def _microgrid(file: NodeFile, community: Community) -> Microgrid:
 
 
 def _check_setpoints(setup: SiteSetup) -> None:
-    """Every output that can be ordered must fit its register, so that none fails while plant runs."""
     if setup.file.may_write and not setup.controls:
         raise ValueError(
             "may_write: there is nothing to write to; give a unit a setpoint, or remove may_write"
         )
+    for name, table in setup.file.units.items():
+        table.check_range(f"units.{name}", *running_range_kw(setup.microgrid.units[name]))
+    if limit := setup.file.pv_limit:
+        limit.check_range("pv_limit", 0.0, limit.rated_kw)
+    # A table that was copied for a second unit would have both fight over one register.
+    first: dict[object, str] = {}
     for key, control in setup.controls.items():
-        unit = setup.microgrid.units.get(key.removeprefix("units.")) if key != "pv_limit" else None
-        high_kw = unit.max_kw if unit else control.rated_kw
-        assert control.setpoint and high_kw is not None
-        rated_kw = control.rated_kw or high_kw
-        if control.setpoint.unit == "%" and rated_kw < high_kw:
-            raise ValueError(f"{key}.rated_kw: is below max_kw ({high_kw:g}); correct one of them")
-        low_kw = -high_kw if isinstance(unit, Store) else 0.0
-        for kw in (low_kw, high_kw) if high_kw else ():
-            control.setpoint.check_fits(
-                f"{key}.setpoint", control.setpoint.raw(kw, low_kw, high_kw, rated_kw)
-            )
+        for role, point in (
+            ("setpoint", control.setpoint),
+            ("enable", control.enable),
+            ("heartbeat", control.heartbeat),
+        ):
+            if point:
+                register = str(control.modbus), control.unit_id, point.function == 5, point.address
+                place = (
+                    (point.topic, point.payload) if point.topic else (*register, *point.before, *point.after)
+                )
+                if first.setdefault(place, f"{key}.{role}") != f"{key}.{role}":
+                    raise ValueError(
+                        f"{key}.{role}: writes to the same place as {first[place]}; give each its own"
+                    )
 
 
 def _check_lines(setup: SiteSetup) -> None:

@@ -26,11 +26,15 @@ log = structlog.get_logger()
 def cautions(setup: SiteSetup) -> list[str]:
     """What is allowed, but may not be what was meant."""
     notes = []
-    for term in setup.formulas.series.get("electric_load", {}):
-        if isinstance(term, UnitFlow) and not (
-            setup.formulas.is_metered(term.unit) or term.unit in setup.commanded
-        ):
-            notes.append(f"{term} is neither metered nor commanded, so the electric load is only a guess.")
+    load = setup.formulas.series.get("electric_load")
+    for name, unit in setup.microgrid.units.items():
+        flow = UnitFlow(name, "electric")
+        if load and yields(unit)[0] and flow not in load:
+            notes.append(
+                f'electric_load lacks "+{flow}". Add it if {name} is behind the meters of that series.'
+            )
+        elif load and flow in load and not (setup.formulas.is_metered(name) or name in setup.commanded):
+            notes.append(f"{name} is neither metered nor commanded, so the electric load is only a guess.")
     if not setup.file.may_write:
         return notes
     for name, unit in setup.microgrid.units.items():

@@ -66,8 +66,9 @@ class SteppedClock:
                 calm = calm + 1 if len(self._sleepers) >= sleepers else 0
                 await asyncio.sleep(0 if calm else 0.0005)
 
-    async def advance(self, seconds, sleepers):
+    async def advance(self, seconds, sleepers, meanwhile=lambda: None):
         await self.rested(sleepers)
+        meanwhile()
         self.time += seconds
         for alarm in [alarm for alarm, due in self._sleepers.items() if due <= self.time]:
             del self._sleepers[alarm]

@@ -124,7 +124,9 @@ async def test_meters_behind_a_gateway_share_a_connection_that_a_dead_one_does_n
 
 async def test_reading_goes_stale_and_returns_with_its_gateway(tmp_path):
     clock, port = SteppedClock(), free_port()
-    sources = Sources(site(tmp_path, meter("m", f"tcp://127.0.0.1:{port}")), clock)
+    sources = Sources(
+        site(tmp_path, "modbus_timeout_seconds = 0.5\n" + meter("m", f"tcp://127.0.0.1:{port}")), clock
+    )
     grid = sources.meters["m"]
     with contextlib.closing(sources):
         async with serving({1: Device().sdm630(5)}, port=port):

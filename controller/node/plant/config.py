@@ -6,6 +6,7 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, model_validator
 
 from controller.community.files import Table
+from controller.community.units import Chp, Store, Unit
 from controller.node.meters.device import Scale, Seconds, Texts
 from controller.node.modbus import LineUrl, UnitId
 from controller.node.registers import Address, Encoding, NumberType, Word
@@ -151,6 +152,25 @@ class Control(Table):
         if heartbeat:
             heartbeat.check_fits("heartbeat.value", heartbeat.value)
         return self
+
+    def check_range(self, key: str, low_kw: float, high_kw: float) -> None:
+        """Every output that can be ordered must fit the register, so that none fails while plant runs."""
+        if not (self.setpoint and high_kw):
+            return
+        rated_kw = self.rated_kw or high_kw
+        if self.setpoint.unit == "%" and rated_kw < high_kw:
+            raise ValueError(f"{key}.rated_kw: is below max_kw ({high_kw:g}); correct one of them")
+        ends = [self.setpoint.raw(kw, low_kw, high_kw, rated_kw) for kw in (low_kw, high_kw)]
+        if not ends[1]:
+            raise ValueError(f"{key}.setpoint: is too coarse for {high_kw:g} kW; check unit and scale")
+        for raw in ends:
+            self.setpoint.check_fits(f"{key}.setpoint", raw)
+
+
+def running_range_kw(unit: Unit) -> tuple[float, float]:
+    if isinstance(unit, Chp):
+        return unit.least_running_kw, unit.max_kw
+    return -unit.max_kw if isinstance(unit, Store) else 0.0, unit.max_kw
 
 
 class UnitTable(Control):

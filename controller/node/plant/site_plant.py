@@ -8,12 +8,12 @@ import structlog
 
 from controller.community.clock import Clock
 from controller.community.tasks import together
-from controller.community.units import Chp, Store, Unit
+from controller.community.units import Unit
 from controller.dispatch.local_rule import Command
 from controller.node.config import SiteSetup
 from controller.node.meters.site_meters import SiteMeters
 from controller.node.modbus import DeviceError
-from controller.node.plant.config import Control, Point
+from controller.node.plant.config import Control, Point, running_range_kw
 from controller.node.plant.driver import Driver, Target
 from controller.node.plant.outlets import Outlet
 from controller.node.plant.watch import Watch, deviation
@@ -30,11 +30,7 @@ def unit_target(control: Control, unit: Unit, kw: float) -> Target:
     assert control.setpoint
     if abs(kw) < 1e-6 or not unit.max_kw:
         return Target(0.0, False)
-    low_kw = (
-        unit.least_running_kw if isinstance(unit, Chp) else -unit.max_kw if isinstance(unit, Store) else 0
-    )
-    rated_kw = control.rated_kw or unit.max_kw
-    raw = control.setpoint.raw(kw, low_kw, unit.max_kw, rated_kw)
+    raw = control.setpoint.raw(kw, *running_range_kw(unit), control.rated_kw or unit.max_kw)
     return Target(raw, raw != 0)
 
 
