@@ -26,16 +26,12 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("config", metavar="CONFIG", help="the community file")
     parser.add_argument("file", metavar="FILE", type=Path, nargs="?", help="the export: CSV, XLSX or JSON")
     parser.add_argument("--into", metavar="RECORDING", type=Path, required=True, help="created if need be")
-    parser.add_argument(
-        "--as", dest="quantity", choices=_QUANTITIES, required=True, help="what the values are"
-    )
+    parser.add_argument("--as", dest="quantity", choices=_QUANTITIES, required=True, help="what the values are")
     parser.add_argument("--microgrid", metavar="NAME", help="whose load or harvest it is")
     parser.add_argument(
         "--constant", metavar="X", type=finite, help="in place of FILE: one value for the whole recording"
     )
-    parser.add_argument(
-        "--counter", action=argparse.BooleanOptionalAction, help="the values are meter readings"
-    )
+    parser.add_argument("--counter", action=argparse.BooleanOptionalAction, help="the values are meter readings")
     add_export_options(parser)
     add_form_options(parser, "the recording", "--into-")
 
@@ -70,9 +66,7 @@ def _site(args: argparse.Namespace, community: Community, *, price: bool) -> int
         raise InputError("Give either FILE, just after CONFIG, or --constant.")
     if price:
         if args.microgrid or args.counter:
-            raise InputError(
-                "A price holds for every microgrid and is no count. Drop --microgrid and --counter."
-            )
+            raise InputError("A price holds for every microgrid and is no count. Drop --microgrid and --counter.")
         return None
     if args.add:
         raise InputError("--add is a surcharge on a price. Drop it.")
@@ -90,10 +84,7 @@ def _constant(args: argparse.Namespace, draft: Draft, *, price: bool) -> Series:
         raise InputError(f"{args.into}: has no period for --constant to cover. Import a file into it first.")
     grid = draft.community.grid
     measure = stated_measure(args.unit or ("/kWh" if price else "kWh"), price=price)
-    value = (
-        args.constant * args.scale * measure.factor * (grid.hours if measure.kind == "power" else 1)
-        + args.add
-    )
+    value = args.constant * args.scale * measure.factor * (grid.hours if measure.kind == "power" else 1) + args.add
     low, high = (-MAX_PRICE, MAX_PRICE) if price else (0, MAX_KWH)
     if not low <= value <= high:
         raise InputError(f"--constant: {value:g} is out of range. Give from {low:,.0f} to {high:,.0f}.")

@@ -42,9 +42,7 @@ def add_reading_options(parser: argparse.ArgumentParser) -> None:
 def recording_from(args: argparse.Namespace, community: Community) -> Recording:
     """Read `args.recording`, and print what the reader did to standard error."""
     form = {name: getattr(args, name) for name in _FORM_FIELDS}
-    recording = read_recording(
-        args.recording, community, since=args.since, until=args.until, fill=args.fill, **form
-    )
+    recording = read_recording(args.recording, community, since=args.since, until=args.until, fill=args.fill, **form)
     for note in recording.notes:
         print(f"note: {note}", file=sys.stderr)
     return recording
@@ -81,14 +79,10 @@ def add_export_options(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument("--stamp", choices=("start", "end"), help="what a time marks (default: start)")
     parser.add_argument("--scale", metavar="X", type=finite, default=1.0, help="multiply each value by this")
-    parser.add_argument(
-        "--add", metavar="X", type=finite, default=0.0, help="then add this to a price per kWh"
-    )
+    parser.add_argument("--add", metavar="X", type=finite, default=0.0, help="then add this to a price per kWh")
     add_form_options(parser, "the export")
 
 
 def request_from(args: argparse.Namespace) -> Request:
     counter = vars(args).get("counter")
-    return Request(
-        args.column, args.where, args.unit, counter, args.stamp, args.scale, args.add, form_from(args)
-    )
+    return Request(args.column, args.where, args.unit, counter, args.stamp, args.scale, args.add, form_from(args))

@@ -62,9 +62,7 @@ def read_written(table: Table, texts: list[str], codes: Ints, zone: tzinfo, shif
     return Written(walls[codes], earlier[codes], later[codes], any(s.offset is None for s in stamps))
 
 
-def _open_days(
-    table: Table, stamps: list[Stamp], texts: list[str], codes: Ints
-) -> dict[tuple[int, int, int], int]:
+def _open_days(table: Table, stamps: list[Stamp], texts: list[str], codes: Ints) -> dict[tuple[int, int, int], int]:
     """The days meant by dates such as 01/02/2024, in the one order that suits the whole column."""
     places = {s.day: n for n, s in reversed(list(enumerate(stamps))) if isinstance(s.day, tuple)}
     if not places:

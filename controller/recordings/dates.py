@@ -136,13 +136,13 @@ def _from_words(text: str) -> Stamp | None:
     if not (found := _TIME.fullmatch(plain)):
         return None
     a, b, c = found["a"], found["b"], found["c"]
+    if len(a) < 4 and len(c) < 2:
+        return None
     order = "mdy" if a.isalpha() else "ymd" if len(a) == 4 else "dmy" if b.isalpha() else None
     one, two, three = (_month(part) if part.isalpha() else int(part) for part in (a, b, c))
     day = day_number((one, two, three), order) if order else (one, two, three)
     hour, minute, second = (int(found[part] or 0) for part in ("hour", "minute", "second"))
-    half = (found["half"] or "")[:1] or {"오전": "a", "上午": "a", "오후": "p", "下午": "p"}.get(
-        found["before"]
-    )
+    half = (found["half"] or "")[:1] or {"오전": "a", "上午": "a", "오후": "p", "下午": "p"}.get(found["before"])
     if half in ("a", "p"):
         if hour > 12:
             return None

@@ -17,9 +17,7 @@ Record = dict[str, Any]
 def json_rows(text: str, path: Path) -> Iterator[list[str]]:
     """A header and the records of the longest list, joined by other lists of the same shape."""
     if len(text) > MAX_JSON_CHARACTERS:
-        raise InputError(
-            f"{path}: is over the limit of {MAX_JSON_CHARACTERS // 10**6} MB for JSON. Split it."
-        )
+        raise InputError(f"{path}: is over the limit of {MAX_JSON_CHARACTERS // 10**6} MB for JSON. Split it.")
     try:
         lists = list(_lists(_parsed(text), {}))
     except (ValueError, RecursionError) as error:
@@ -65,9 +63,7 @@ def _lists(node: Any, context: Record) -> Iterator[list[Record]]:
         longest = max(map(len, arrays.values()), default=0)
         arrays = {key: values for key, values in arrays.items() if len(values) == longest}
         if len(arrays) > 1:
-            yield [
-                context | dict(zip(arrays, row, strict=True)) for row in zip(*arrays.values(), strict=True)
-            ]
+            yield [context | dict(zip(arrays, row, strict=True)) for row in zip(*arrays.values(), strict=True)]
         for child in node.values():
             yield from _lists(child, context)
     elif isinstance(node, list):

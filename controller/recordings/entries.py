@@ -154,9 +154,7 @@ def _status(table: Table, column: Column | None, values: Floats) -> Ints:
     return status
 
 
-def _unavailable(
-    table: Table, column: Column | None, community: Community, sites: Ints
-) -> dict[int, list[int]]:
+def _unavailable(table: Table, column: Column | None, community: Community, sites: Ints) -> dict[int, list[int]]:
     if column is None:
         return {}
     places = {(unit.site, loose(unit.name)): n for n, unit in enumerate(community.units)}

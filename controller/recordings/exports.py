@@ -45,9 +45,7 @@ class Series:
     notes: list[str]
 
 
-def read_prices(
-    path: str | os.PathLike[str], community: Community, request: Request
-) -> list[tuple[int, int, float]]:
+def read_prices(path: str | os.PathLike[str], community: Community, request: Request) -> list[tuple[int, int, float]]:
     """A price file as (start, end, price per kWh), in order and at the file's own resolution."""
     found = read_export(Path(path), community, request, price=True).spans
     prices = map(rounded, found.values.tolist())
@@ -93,14 +91,10 @@ def read_export(path: Path, community: Community, request: Request, *, price: bo
             _hint_at_end_stamps(table, starts, ends, timing.zone)
         marks = f"the {'end' if at_end else 'start'} of each value"
     if not len(found.starts):
-        raise InputError(
-            f"{path}: {shown(columns[0].name)} gives no usable value. Check --column and --where."
-        )
+        raise InputError(f"{path}: {shown(columns[0].name)} gives no usable value. Check --column and --where.")
     currency = currency_in(" ".join([columns[0].name, *(c.text[:30] for c in candidates)])) if price else None
     if currency and currency != (currency_in(community.currency) or community.currency.upper()):
-        table.notes.append(
-            f"The prices are in {currency}, the community's in {community.currency}; --scale converts."
-        )
+        table.notes.append(f"The prices are in {currency}, the community's in {community.currency}; --scale converts.")
     understood = {
         "column": " + ".join(shown(column.name, 100) for column in columns),
         "unit": measure.name + (f", times {request.scale:g}" if request.scale != 1 else ""),
@@ -110,9 +104,7 @@ def read_export(path: Path, community: Community, request: Request, *, price: bo
     return Series(found, understood, table.notes)
 
 
-def _converted(
-    table: Table, columns: list[Column], stated: Measure | None, *, price: bool
-) -> tuple[Floats, Measure]:
+def _converted(table: Table, columns: list[Column], stated: Measure | None, *, price: bool) -> tuple[Floats, Measure]:
     """The columns' values in kW, kWh or money per kWh: [row, column]."""
     converted, used = [], []
     for column in columns:
@@ -125,24 +117,18 @@ def _converted(
         with np.errstate(over="ignore"):
             values = values * np.array([measure.factor for measure in measures])[places]
         if (huge := np.abs(values) > 1e15).any():
-            raise table.error(
-                first(huge), f"{shown(column.name)} is too large to be real. Correct or empty it."
-            )
+            raise table.error(first(huge), f"{shown(column.name)} is too large to be real. Correct or empty it.")
         converted.append(values)
         used += measures
     if len({measure.kind for measure in used}) > 1:
-        raise InputError(
-            f"{table.path}: the columns mix power and energy, which cannot be added. Choose one kind."
-        )
+        raise InputError(f"{table.path}: the columns mix power and energy, which cannot be added. Choose one kind.")
     return np.column_stack(converted), used[0]._replace(name=", ".join(dict.fromkeys(m.name for m in used)))
 
 
 def _summed(values: Floats) -> Floats:
     """Columns that take turns, as day and night rates do, leave no gap; others must all be known."""
     known = (~np.isnan(values)).sum(axis=1)
-    total: Floats = (
-        np.where(known, np.nansum(values, axis=1), np.nan) if known.max() == 1 else values.sum(axis=1)
-    )
+    total: Floats = np.where(known, np.nansum(values, axis=1), np.nan) if known.max() == 1 else values.sum(axis=1)
     return total
 
 
@@ -160,13 +146,9 @@ def _in_order(table: Table, times: Ints, rows: Ints, values: Floats, columns: li
         for column in table.columns:
             cells = column.cells()
             if column not in columns and cells[one] != cells[other] and len(set(cells)) <= 50:
-                cure = (
-                    f"Choose one series, as with --where {shown(f'{column.name}={tidy(cells[one])}', 120)}."
-                )
+                cure = f"Choose one series, as with --where {shown(f'{column.name}={tidy(cells[one])}', 120)}."
                 break
-        raise table.error(
-            other, f"has another value for {iso(times[one])} than row {table.rows[one]}. {cure}"
-        )
+        raise table.error(other, f"has another value for {iso(times[one])} than row {table.rows[one]}. {cure}")
     return np.delete(rows, np.flatnonzero(repeat) + 1)
 
 
@@ -174,9 +156,7 @@ def _check_range(table: Table, values: Floats, *, price: bool) -> None:
     """Refuse what cannot be real, and take an inverter's slight draw at night as nothing."""
     limit = MAX_PRICE if price else MAX_KWH
     if (huge := np.abs(values) > limit).any():
-        raise table.error(
-            first(huge), f"{values[first(huge)]:g} is beyond the limit of {limit:,.0f}. Check --unit."
-        )
+        raise table.error(first(huge), f"{values[first(huge)]:g} is beyond the limit of {limit:,.0f}. Check --unit.")
     if price or not (negative := values < 0).any():
         return
     if (wrong := values < -max(np.nanmax(values), 0) / 100).any():
@@ -204,9 +184,7 @@ def _hint_at_end_stamps(table: Table, starts: Ints, ends: Ints, zone: tzinfo) ->
     step = int(ends[0] - starts[0])
     edges = (datetime.fromtimestamp(int(edge), zone) for edge in (starts[0] - step, starts[-1]))
     if step <= 3600 and all(edge.time() == time.min for edge in edges):
-        table.notes.append(
-            "The times run from just after midnight to midnight; if they mark ends, give --stamp end."
-        )
+        table.notes.append("The times run from just after midnight to midnight; if they mark ends, give --stamp end.")
 
 
 def _check_ends(table: Table, rows: Ints, starts: Ints, ends: Ints) -> None:
@@ -214,14 +192,10 @@ def _check_ends(table: Table, rows: Ints, starts: Ints, ends: Ints) -> None:
         raise table.error(rows[first(backward)], "its end is not after its start. Correct it.")
     if (overlap := ends[:-1] > starts[1:]).any():
         earlier, later = rows[first(overlap) :][:2]
-        raise table.error(
-            later, f"begins before row {table.rows[earlier]} ends. Choose one series with --where."
-        )
+        raise table.error(later, f"begins before row {table.rows[earlier]} ends. Choose one series with --where.")
 
 
-def _extent(
-    times: Ints, values: Floats, measure: Measure, at_end: bool, community: Community
-) -> tuple[Ints, Ints]:
+def _extent(times: Ints, values: Floats, measure: Measure, at_end: bool, community: Community) -> tuple[Ints, Ints]:
     """Each row's start and end, where the file gives only one of them."""
     times = spans.on_the_beat(times)
     if at_end:
@@ -234,9 +208,7 @@ def _extent(
 
 def _from_counters(table: Table, times: Ints, values: Floats, measure: Measure) -> Spans:
     if measure.kind != "energy":
-        raise InputError(
-            f"{table.path}: a counter counts energy, not {measure.name}. Drop --counter, or give --unit."
-        )
+        raise InputError(f"{table.path}: a counter counts energy, not {measure.name}. Drop --counter, or give --unit.")
     falls = 0
     for readings in values.T:
         steps = np.diff(readings[readings > 0])
@@ -244,7 +216,5 @@ def _from_counters(table: Table, times: Ints, values: Floats, measure: Measure) 
             raise InputError(f"{table.path}: the values fall too often to be meter readings. Drop --counter.")
         falls += int((np.diff(readings[~np.isnan(readings)]) < 0).sum())
     if falls:
-        table.notes.append(
-            f"The count falls {falls:,} times; each was taken as a false reading or a restart."
-        )
+        table.notes.append(f"The count falls {falls:,} times; each was taken as a false reading or a restart.")
     return spans.added([spans.counted(spans.on_the_beat(times), readings) for readings in values.T])

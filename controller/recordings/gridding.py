@@ -43,9 +43,7 @@ def on_grid(entries: Entries, community: Community, starts: Ints, window: range)
             steps = row_steps(entries, community, rows)
             finest = int(steps.min(initial=finest))
             whole = np.bincount(slots[rows], steps, len(starts)) == seconds
-            series[whole, site, column] = np.bincount(slots[rows], entries.values[rows, column], len(starts))[
-                whole
-            ]
+            series[whole, site, column] = np.bincount(slots[rows], entries.values[rows, column], len(starts))[whole]
     if finest < seconds:
         entries.table.notes.append(
             f"Summed rows of {finest / 60:g} minutes onto intervals of {community.interval_minutes}."
@@ -57,9 +55,7 @@ def on_grid(entries: Entries, community: Community, starts: Ints, window: range)
         sums = np.bincount(slots[rows], entries.values[rows, len(SERIES) + side], len(starts))
         prices[counts > 0, side] = sums[counts > 0] / counts[counts > 0]
         if held := _hold(prices[:, side], starts, community):
-            entries.table.notes.append(
-                f"Held a coarser {VALUES[len(SERIES) + side]} over {held:,} intervals."
-            )
+            entries.table.notes.append(f"Held a coarser {VALUES[len(SERIES) + side]} over {held:,} intervals.")
     status = np.zeros(series.shape[:2], np.int64)
     marked = inside[(entries.status[inside] > 0) & (entries.sites[inside] != NOBODY)]
     np.maximum.at(status, (slots[marked], entries.sites[marked]), entries.status[marked])
@@ -149,9 +145,7 @@ def _hold(prices: Floats, starts: Ints, community: Community) -> int:
             continue
         local = datetime.fromtimestamp(starts[0], community.zone)
         lead = local.minute * 60 % block // seconds
-        padded = np.pad(prices, (lead, -(lead + len(prices)) % size), constant_values=np.nan).reshape(
-            -1, size
-        )
+        padded = np.pad(prices, (lead, -(lead + len(prices)) % size), constant_values=np.nan).reshape(-1, size)
         finer = np.count_nonzero(~np.isnan(padded[:, 1:]), axis=1) > 0
         # Between blocks of finer prices, it is one of those with a gap after it.
         lone = ~np.isnan(padded[:, 0]) & ~finer & ~(np.r_[False, finer[:-1]] & np.r_[finer[1:], False])

@@ -43,9 +43,7 @@ def load_table(path: Path, form: Form, expected: Iterable[str] = ()) -> Table:
             f"{path}: is not all {encoding} text. Save it as UTF-8, or give its {form.flag}encoding."
         ) from None
     if guessed:
-        table.notes.append(
-            f"{path} is not UTF-8 and was read as {encoding}; {form.flag}encoding says otherwise."
-        )
+        table.notes.append(f"{path} is not UTF-8 and was read as {encoding}; {form.flag}encoding says otherwise.")
     return table
 
 
@@ -133,9 +131,9 @@ def _table(rows: Iterator[Row], path: Path, form: Form, separator: str | None) -
     remarks: list[Row] = []
     pieces: list[list[str]] = [[] for _ in header]
     numbers = []
-    time_column = min(_dated(sample[begin:])[0], width - 1)
+    time_column = min(_dated(sample[begin : begin + 20])[0], width - 1)
     rows, done, limit = chain(sample[begin:], rows), begin, min(MAX_ROWS, MAX_CELLS // width)
-    while chunk := list(islice(rows, 2000)):
+    while chunk := list(islice(rows, 500)):
         kept = np.arange(done + 1, done + 1 + len(chunk))
         done += len(chunk)
         if done - begin > limit:
@@ -159,9 +157,7 @@ def _table(rows: Iterator[Row], path: Path, form: Form, separator: str | None) -
             piece.append(text)
     names = [" ".join(tidy(name).split()) for name in header]
     columns = [Column(name, "\n".join(piece)) for name, piece in zip(names, pieces, strict=True)]
-    table = Table(
-        path, form, columns, np.concatenate([np.zeros(0, int), *numbers]), separator, titles, remarks
-    )
+    table = Table(path, form, columns, np.concatenate([np.zeros(0, int), *numbers]), separator, titles, remarks)
     if remarks:
         example = shown(" ".join(filter(None, remarks[0])))
         table.notes.append(f"{path}: passed over {len(remarks):,} rows that are no data, such as {example}.")

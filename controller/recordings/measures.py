@@ -31,7 +31,10 @@ class Measure(NamedTuple):
 
 def measure_in(text: str, *, price: bool) -> Measure | None:
     """The one unit that a header or cell names, if it is of the kind wanted."""
-    words = re.sub(r"_|(?<=[a-z]{2})(?=[A-Z])", " ", text)
+    words = re.sub(r"_|(?<=[a-z])(?=kW)|(?<=[a-z]{2})(?<!k)(?=[A-Z])", " ", text)
+    # Tools that tidy headers part kWh into `K Wh`, which must not pass for Wh.
+    words = re.sub(r"(?i)\b([kmg]|kilo|mega)[ -]?w(?:att)?s?(?:[ ·*-]?(h)(?:ours?)?)?\b", _joined, words)
+    words = re.sub(r"(?i)\bw(?:att)?[ ·*-]h(?:ours?)?\b", "Wh", words)
     hundredth = _HUNDREDTH.search(words)
     money = hundredth or _CURRENCY.search(words)
     # In `PV 10 kW (kWh)` the unit is the one in brackets.
@@ -44,20 +47,20 @@ def measure_in(text: str, *, price: bool) -> Measure | None:
         kind: Literal["power", "energy"] = "power" if name in _POWER else "energy"
         is_price = _CURRENCY.search(words) or (hundredth and _PER.search(words)) or _PER.match(words)
         return None if is_price else Measure(kind, (_POWER | _ENERGY)[name], name)
-    if name not in ("kWh", "MWh") or not (
-        money or _PER.search(words) or re.search("(?i)pri[cxj]|preis", words)
-    ):
+    if name not in ("kWh", "MWh") or not (money or _PER.search(words) or re.search("(?i)pri[cxj]|preis", words)):
         return None
     return Measure("price", (0.01 if hundredth else 1) / _ENERGY[name], f"{'ct' if hundredth else ''}/{name}")
+
+
+def _joined(unit: re.Match[str]) -> str:
+    return unit[0] if len(unit[0]) <= 3 and " " not in unit[0] else f"{unit[1][0].upper()}W{unit[2] or ''}"
 
 
 def stated_measure(text: str, *, price: bool) -> Measure:
     """The unit that --unit gives."""
     if found := measure_in(text, price=price):
         return found
-    raise InputError(
-        f"--unit: {shown(text)} is no unit of {'price' if price else 'energy'}. {choices(price)}"
-    )
+    raise InputError(f"--unit: {shown(text)} is no unit of {'price' if price else 'energy'}. {choices(price)}")
 
 
 def choices(price: bool) -> str:

@@ -36,9 +36,7 @@ class Draft:
         self.notes: list[str] = []
         raw = read_bytes(path) if path.exists() else b""
         if raw.startswith(b"PK\x03\x04") or path.suffix.lower() in (".xlsx", ".xls", ".ods", ".json"):
-            raise InputError(
-                f"{path}: import writes only CSV. Save the recording as CSV, and give that to --into."
-            )
+            raise InputError(f"{path}: import writes only CSV. Save the recording as CSV, and give that to --into.")
         if not raw.strip():
             return
         table = load_table(path, form, community.microgrids)
@@ -118,9 +116,7 @@ class Draft:
 
     def save(self) -> None:
         if len(self.times) > MAX_ROWS:
-            raise InputError(
-                f"{self.path}: would pass the limit of {MAX_ROWS:,} rows. Start another recording."
-            )
+            raise InputError(f"{self.path}: would pass the limit of {MAX_ROWS:,} rows. Start another recording.")
         order = np.lexsort((self.sites, self.times))
         had = self.entries.named if self.entries else {}
         priced = any(name in had for name in PRICES) or not np.isnan(self.values[:, len(SERIES) :]).all()

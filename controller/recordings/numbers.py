@@ -14,16 +14,12 @@ from controller.recordings.table import Column, Table, first
 _BLANKS = {"", "-", "--", "–", "—", "n/a", "#n/a", "n/e", "na", "null", "none", "unknown", "unavailable"}
 _PLAIN = re.compile(r"-?(?:[0-9]+[.,](?:[0-9]{1,2}|[0-9]{4,})|0[.,][0-9]+)")
 _SURE_POINT = re.compile(r"\.([0-9]{1,2}|[0-9]{4,})$|^-?0\.", re.MULTILINE)
-_WITH_UNIT = re.compile(
-    r"(-?)([A-Z]{3} |[€$£¥₩] ?)?([-+−]?[0-9](?:[0-9.,' ]*[0-9])?) ?([^-+0-9.,\s][^0-9]*)?"
-)
+_WITH_UNIT = re.compile(r"(-?)([A-Z]{3} |[€$£¥₩] ?)?([-+−]?[0-9](?:[0-9.,' ]*[0-9])?) ?([^-+0-9.,\s][^0-9]*)?")
 
 
 def _pattern(decimal: str, thousands: str) -> re.Pattern[str]:
     grouped = rf"[1-9][0-9]{{0,2}}(?:[{thousands} '][0-9]{{3}})+|[1-9][0-9]?(?:,[0-9]{{2}})+,[0-9]{{3}}"
-    return re.compile(
-        rf"[-+]?(?:(?:{grouped}|[0-9]+)(?:[{decimal}][0-9]*)?|[{decimal}][0-9]+)(?:e[-+]?[0-9]+)?"
-    )
+    return re.compile(rf"[-+]?(?:(?:{grouped}|[0-9]+)(?:[{decimal}][0-9]*)?|[{decimal}][0-9]+)(?:e[-+]?[0-9]+)?")
 
 
 _PATTERNS = {".": _pattern(".", ","), ",": _pattern(",", ".")}
@@ -47,7 +43,9 @@ def is_blank(text: str) -> bool:
 
 
 def split_unit(text: str) -> tuple[str, str]:
-    """Part a cell such as `1.2 kWh` or `€0.25` into its number and its unit."""
+    """Part a cell such as `1.2 kWh` or `€0.25` into its number and its unit. (2.5) and 2.5- are negative."""
+    if accounting := re.fullmatch(r"\((.+)\)|(.*[0-9])-", text):
+        text = "-" + (accounting[1] or accounting[2])
     found = _WITH_UNIT.fullmatch(text)
     return (found[1] + found[3], ((found[2] or "") + (found[4] or "")).strip()) if found else (text, "")
 

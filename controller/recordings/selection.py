@@ -63,9 +63,7 @@ def value_columns(table: Table, columns: list[Column], names: Sequence[str], *, 
     if names:
         chosen = [column_named(table, columns, name, "--column") for name in names]
         if len(set(chosen)) < len(chosen):
-            raise InputError(
-                f"{table.path}: --column names one column twice, which would double it. Drop one."
-            )
+            raise InputError(f"{table.path}: --column names one column twice, which would double it. Drop one.")
         return chosen
     numeric = [c for c in columns if _holds_numbers(c) and not _is_label(c)]
     fitting = [c for c in numeric if measure_in(c.name, price=price)] or numeric

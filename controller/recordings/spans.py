@@ -11,6 +11,7 @@ from controller.recordings.counters import Counter
 _USUAL_STEPS = (60, 300, 600, 900, 1800, 3600)
 # Loggers drift, days have 23 to 25 hours, and months 28 to 31 days.
 _SLACK = 1.15
+_LONGEST_SECONDS = 32 * 86_400
 # A sensor that reports on change holds its power this long, and a zero for a whole night.
 _HOLD_SECONDS = 3600
 _HOLD_ZERO_SECONDS = 86_400
@@ -59,12 +60,11 @@ def on_the_beat(times: Ints) -> Ints:
 def lengths(times: Ints, alone: int, patience: int) -> Ints:
     """How long each row lasts: until the next one, unless that breaks the rhythm and so leaves a gap.
 
-    The rhythm changes after `patience` equal steps. A single row lasts `alone` seconds.
+    The rhythm changes after `patience` equal steps. Rows with no rhythm last `alone` seconds.
     """
     steps = np.diff(times)
-    if not len(steps):
-        return np.array([alone])
-    usual = np.sort(steps)[(len(steps) - 1) // 4]
+    if not len(steps) or (usual := np.sort(steps)[(len(steps) - 1) // 4]) > _LONGEST_SECONDS:
+        return np.append(np.minimum(steps, alone), alone)
     begins = np.flatnonzero(np.diff(steps, prepend=0))
     repeats = np.diff(begins, append=len(steps))
     # Files do change between quarters and hours; a run of longer steps is a run of gaps.

@@ -77,6 +77,4 @@ def first(flags: Flags) -> int:
     return int(flags.argmax())
 
 
-_INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f")) | dict.fromkeys(
-    map(ord, "\xa0\u202f\u2009"), " "
-)
+_INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f")) | dict.fromkeys(map(ord, "\xa0\u202f\u2009"), " ")

@@ -89,9 +89,7 @@ def _holds_only_days(column: Column) -> bool:
 
 def _header_zone(columns: list[Column]) -> tzinfo | None:
     names = [name for column in columns for name in _ZONE.findall(column.name)]
-    zones = (
-        zone_named(name if "/" in name else _ZONE_NAMES.get(name.upper(), name.upper())) for name in names
-    )
+    zones = (zone_named(name if "/" in name else _ZONE_NAMES.get(name.upper(), name.upper())) for name in names)
     return next(filter(None, zones), None)
 
 

@@ -38,9 +38,7 @@ def sheet_rows(
                 names = full or names[:1]
             if len(names) != 1:
                 listed = ", ".join(map(shown, islice(names, 10)))
-                raise InputError(
-                    f"{path}: has data on the sheets {listed}. Choose one with {form.flag}sheet."
-                )
+                raise InputError(f"{path}: has data on the sheets {listed}. Choose one with {form.flag}sheet.")
             rows = book.get_sheet_by_name(names[0]).to_python(skip_empty_area=False)
     except (CalamineError, zipfile.BadZipFile, zlib.error, EOFError, RuntimeError) as error:
         raise InputError(f"{path}: is no sound XLSX workbook ({error}). Save it again, or as CSV.") from None
@@ -51,13 +49,9 @@ def _check_size(raw: bytes, path: Path) -> None:
     """A sheet is loaded as a full rectangle, so one stray far cell could take all memory."""
     with zipfile.ZipFile(io.BytesIO(raw)) as archive:
         if "xl/workbook.xml" not in archive.namelist():
-            raise InputError(
-                f"{path}: is an archive but no XLSX workbook. Unpack it, or save it as XLSX or CSV."
-            )
+            raise InputError(f"{path}: is an archive but no XLSX workbook. Unpack it, or save it as XLSX or CSV.")
         if sum(part.file_size for part in archive.infolist()) > MAX_UNPACKED_BYTES:
-            raise InputError(
-                f"{path}: unpacks to over the limit of {MAX_UNPACKED_BYTES // 10**6} MB. Save it as CSV."
-            )
+            raise InputError(f"{path}: unpacks to over the limit of {MAX_UNPACKED_BYTES // 10**6} MB. Save it as CSV.")
         for name in archive.namelist():
             if "sheets/" not in name:
                 continue

@@ -73,9 +73,7 @@ FORMS = {
     "thousands apostrophes": numbered(lambda value: f"{value:,.0f}".replace(",", "'")),
     "exponents": numbered(lambda value: f"{value:.6E}"),
     "units in cells": numbered(lambda value: f"{value:g} kWh"),
-    "header spelling": text(
-        header=["Time", " Micro grid", "Electric Load (kWh)", *map(str.upper, HEADER[3:])]
-    ),
+    "header spelling": text(header=["Time", " Micro grid", "Electric Load (kWh)", *map(str.upper, HEADER[3:])]),
     "name spelling": text([[row[0], f" {row[1].lower()} ", *row[2:]] for row in ROWS]),
     "titles and empty rows": "Our day, exported 2016-02-01\n\n,,,\n" + text().replace("\n", "\n\n,,,,,\n"),
     "total row": text([*ROWS, ["Total", "", "1", "2", "3", "4"]]),
@@ -84,9 +82,7 @@ FORMS = {
     "columns reversed": text([row[::-1] for row in ROWS], HEADER[::-1]),
     "a column of remarks": text([[*row, 'a, "b"\nc'] for row in ROWS], [*HEADER, "remark"]),
     "utc": text(timed(lambda time: f"{time.astimezone(UTC):%Y-%m-%dT%H:%M:%S.000Z}")),
-    "utc in the header": text(
-        timed(lambda t: f"{t.astimezone(UTC):%Y-%m-%d %H:%M}"), ["time (UTC)", *HEADER[1:]]
-    ),
+    "utc in the header": text(timed(lambda t: f"{t.astimezone(UTC):%Y-%m-%d %H:%M}"), ["time (UTC)", *HEADER[1:]]),
     "no offset": dated("%Y-%m-%d %H:%M"),
     "zone by name": dated("%Y-%m-%d %H:%M KST"),
     "dotted": dated("%d.%m.%Y %H:%M", delimiter=";"),
@@ -103,9 +99,7 @@ FORMS = {
     "epoch": text(timed(lambda time: int(time.timestamp()))),
     "epoch milliseconds": text(timed(lambda time: int(time.timestamp()) * 1000)),
     "spreadsheet dates": text(timed(lambda time: f"{serial(time):.5f}")),
-    "spreadsheet dates with commas": text(
-        timed(lambda t: f"{serial(t):.8f}".replace(".", ",")), delimiter=";"
-    ),
+    "spreadsheet dates with commas": text(timed(lambda t: f"{serial(t):.8f}".replace(".", ",")), delimiter=";"),
     "xlsx": workbook(about=[["Notes"]], day=[["Our day"], [], HEADER, *TYPED]),
     "xlsx of text": workbook(day=[HEADER, *ROWS]),
 }
@@ -185,10 +179,7 @@ def test_two_sheets_of_data_need_a_choice(read):
 )
 def test_names_tell_the_code_page(read, paper, name, encoding):
     community = paper.changed(microgrids=dict.fromkeys([name, "B", "C"], paper.microgrids["A"]))
-    assert (
-        read(text().replace(",A,", f",{name},").encode(encoding), community).series.tolist()
-        == SERIES.tolist()
-    )
+    assert read(text().replace(",A,", f",{name},").encode(encoding), community).series.tolist() == SERIES.tolist()
 
 
 def test_community_file_from_windows_is_read(tmp_path, paper):

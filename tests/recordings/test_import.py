@@ -76,11 +76,7 @@ def test_everything_else_in_a_spreadsheets_recording_is_kept(site):
 
 
 def test_finer_rows_stay_and_still_add_up(site):
-    rows = [
-        f"2026-01-15 0{n // 4}:{n % 4 * 15:02},{name},1,2,,,1,0"
-        for n in range(8)
-        for name in ("school", "farm")
-    ]
+    rows = [f"2026-01-15 0{n // 4}:{n % 4 * 15:02},{name},1,2,,,1,0" for n in range(8) for name in ("school", "farm")]
     site.recording.write_text("\n".join([HEADER + ",buy_price,sell_price", *rows]), encoding="utf-8")
     site.imported(hourly([10, 20]), quantity="pv")
     site.imported(hourly([0.3, 0.4], "EUR/kWh"), quantity="buy_price")

@@ -48,9 +48,7 @@ ENERGY = {
         ),
         *("--stamp", "end"),
     ),
-    "value first": lines(
-        "Consumption (kwh), Start, End", "{v}, 2026-01-15T{a}:00+01:00, 2026-01-15T{b}:00+01:00"
-    ),
+    "value first": lines("Consumption (kwh), Start, End", "{v}, 2026-01-15T{a}:00+01:00, 2026-01-15T{b}:00+01:00"),
     "dutch newest first": newest_first(lines("Datum;Tijd;Verbruik kWh", "15-01-2026;{a};{v}")),
     "units on their own row": lines("Date and time,Yield\n[dd.MM.yyyy HH:mm],[Wh]", "15.01.2026 {a},{v}000"),
     "no header": (lines("", "{t},{v}"), "--unit", "kWh"),
@@ -106,9 +104,7 @@ PRICES = {
     "Greece": lines("time,GR [EUR/MWh]", "2026-01-15 {a},{v}00"),
     "cents": lines("Zeit;Preis (ct/kWh)", "15.01.2026 {a} Uhr;{v}0,0"),
     "surcharge": (lines("time,price_eur_per_mwh", "2026-01-15 {a},{v}", values=(-20, 80)), "--add", "0,12"),
-    "parallel arrays": json.dumps(
-        {"unix_seconds": [EPOCH, EPOCH + 3600], "price": [100, 200], "unit": "EUR / MWh"}
-    ),
+    "parallel arrays": json.dumps({"unix_seconds": [EPOCH, EPOCH + 3600], "price": [100, 200], "unit": "EUR / MWh"}),
     "pairs": (
         json.dumps({"series": [[EPOCH * 1000, 100], [EPOCH * 1000 + 3_600_000, 200]]}),
         "--unit",
@@ -131,8 +127,7 @@ PRICES = {
         json.dumps(
             {
                 "results": [
-                    {"value_inc_vat": 10 * (n + 1), "valid_from": STARTS[n], "valid_to": STARTS[n + 1]}
-                    for n in (1, 0)
+                    {"value_inc_vat": 10 * (n + 1), "valid_from": STARTS[n], "valid_to": STARTS[n + 1]} for n in (1, 0)
                 ]
             }
         ),
@@ -152,9 +147,18 @@ def test_energy(site, layout):
 
 @pytest.mark.parametrize("layout", PRICES)
 def test_prices(site, layout):
-    assert site.imported(*words(PRICES[layout]), quantity="buy_price") == dict(
-        zip(HOURS, [0.1, 0.2], strict=True)
-    )
+    assert site.imported(*words(PRICES[layout]), quantity="buy_price") == dict(zip(HOURS, [0.1, 0.2], strict=True))
+
+
+@pytest.mark.parametrize("header", ["Use (K Wh)", "valuekWh", "useKWh", "kilowatt-hours", "kW·h", "USE_KWH"])
+def test_kilowatt_hours_however_spelt_are_not_watt_hours(site, header):
+    assert list(site.imported(lines(f"time,{header}", "2026-01-15 {a},{v}", 30)).values()) == [2, 4]
+
+
+@pytest.mark.parametrize("cell", ["-2.5", "−2,5", "(2.5)", "2,5-", "-€2.50"])
+def test_negative_price_however_written(site, cell):
+    prices = site.imported(f"time;price\n2026-01-15 00:00;{cell}", "--unit", "/kWh", quantity="sell_price")
+    assert prices == {HOURS[0]: -2.5}
 
 
 def test_workbook_with_date_and_time_apart(site):

@@ -56,9 +56,7 @@ def loads(recording):
     return recording.conditions.electric_load_kwh[:, 0].tolist()
 
 
-@pytest.mark.parametrize(
-    "write", [datetime.isoformat, local, lambda t: f"{t.astimezone(UTC):%Y-%m-%dT%H:%MZ}"]
-)
+@pytest.mark.parametrize("write", [datetime.isoformat, local, lambda t: f"{t.astimezone(UTC):%Y-%m-%dT%H:%MZ}"])
 @pytest.mark.parametrize("order", [1, -1])
 @pytest.mark.parametrize(("day", "count", "cheap"), [("2026-03-29", 92, 20), ("2026-10-25", 100, 28)])
 def test_clock_change_reads_alike_with_z_an_offset_or_neither(read, write, order, day, count, cheap):
