@@ -75,9 +75,7 @@ def replay(community: Community, recording: Recording, *, forecast: Foresight = 
     """Dispatch every interval of a recording that was read for this community."""
     given = recording.conditions
     if (given.alone.shape[1], given.available.shape[1]) != (len(community.microgrids), len(community.units)):
-        raise InputError(
-            "recording: was read for other microgrids or units; read it again for this community"
-        )
+        raise InputError("recording: was read for other microgrids or units; read it again for this community")
     return replay_recording(community, recording, forecast)
 
 
@@ -88,17 +86,13 @@ def _seconds(community: Community, start: datetime | str) -> int:
         raise InputError(f"start: {shown(start)} is no time; write it as 2026-01-15T08:00") from None
     seconds = (time if time.tzinfo else time.replace(tzinfo=community.zone)).timestamp()
     if not community.grid.is_start(seconds):
-        raise InputError(
-            f"start: {time} begins no interval; that one starts at {iso(community.grid.floor(seconds))}"
-        )
+        raise InputError(f"start: {time} begins no interval; that one starts at {iso(community.grid.floor(seconds))}")
     return int(seconds)
 
 
 def _report(community: Community, name: str, start: int, values: Mapping[str, Any]) -> Report:
     if name not in community.microgrids:
-        raise InputError(
-            f"reports: there is no microgrid {shown(name)}; {suggestion(name, community.microgrids)}"
-        )
+        raise InputError(f"reports: there is no microgrid {shown(name)}; {suggestion(name, community.microgrids)}")
     for key in values:
         if key not in _REPORT_KEYS:
             raise InputError(f"reports.{name}.{key}: unknown key; {suggestion(key, _REPORT_KEYS)}")

@@ -3,6 +3,7 @@
 from datetime import datetime
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from controller.community.conditions import Floats, Ints
 from controller.community.model import Community
@@ -19,6 +20,11 @@ _LATELY_HOURS = np.array([24.0, 24.0, 8.0, 8.0])
 _LOOK_BACK_HOURS = 8
 # The sun's departures scale the profile, so that no cloud or clearing spills into the night.
 _SCALES = np.array([False, False, True, True])
+# Other futures lie so many standard deviations from the expected one, after the first hours.
+_OTHER_FUTURES = np.array([[0.7, -0.5, -1.0, -1.0], [-0.7, 0.5, 0.7, 0.7]])
+_SPREAD_HOURS = 1.5
+# As a share of the forecast, for when the past is too short to show any.
+_LEAST_SPREAD = np.array([0.05, 0.1, 0.3, 0.3])
 
 
 def forecast(history: Floats, start: int, intervals: int, community: Community) -> Floats:
@@ -36,8 +42,8 @@ def forecast(history: Floats, start: int, intervals: int, community: Community) 
     usual = _profile(history, start, np.arange(-back, intervals), community)
     recent, usual_recent, usual_ahead = history[-back:], usual[:back], usual[back:]
 
-    def along_time(values: Floats) -> Floats:
-        return values.reshape(-1, *[1] * (history.ndim - 1))
+    def along_time(values: ArrayLike) -> Floats:
+        return np.asarray(values, dtype=float).reshape(-1, *[1] * (history.ndim - 1))
 
     age_hours, lead_hours = (
         along_time(np.arange(back)[::-1] * hours),
@@ -49,9 +55,7 @@ def forecast(history: Floats, start: int, intervals: int, community: Community) 
 
     def departure(weights: Floats) -> Floats:
         total = np.maximum(weights.sum(axis=0), 1e-300)
-        gap, level = (
-            (weights * np.nan_to_num(v)).sum(axis=0) / total for v in (recent - usual_recent, usual_recent)
-        )
+        gap, level = ((weights * np.nan_to_num(v)).sum(axis=0) / total for v in (recent - usual_recent, usual_recent))
         return np.asarray(np.where(_SCALES, usual_ahead * gap / (level + floor), gap))
 
     last = back - 1 - known[::-1].argmax(axis=0)
@@ -61,6 +65,22 @@ def forecast(history: Floats, start: int, intervals: int, community: Community) 
     fresh = np.exp(-since_hours / _LATEST_HOURS)
     result = usual_ahead + fresh * latest + (1 - fresh) * np.exp(-since_hours / _LATELY_HOURS) * lately
     return np.asarray(np.where(np.isnan(result), _last_known(history), np.maximum(result, 0)))
+
+
+def futures(history: Floats, start: int, intervals: int, community: Community) -> tuple[Floats, Floats | None]:
+    """The forecast for a plan and, if the community hedges, other futures: [future, interval, ..., SERIES].
+
+    A plan for the expected future alone fills and empties its stores as if that were certain.
+    """
+    expected = np.nan_to_num(forecast(history, start, intervals, community))
+    if not community.hedges:
+        return expected, None
+    history, offsets = history[-round(HISTORY_DAYS * 24 / community.grid.hours) :], np.arange(intervals)
+    variance = _profile(history**2, start, offsets, community) - _profile(history, start, offsets, community) ** 2
+    spread = np.sqrt(np.nan_to_num(variance).clip(0) + (_LEAST_SPREAD * expected) ** 2)
+    opening = 1 - np.exp(-(offsets + 1) * community.grid.hours / _SPREAD_HOURS)
+    spread *= opening.reshape(-1, *[1] * (history.ndim - 1))
+    return expected, np.array([np.maximum(expected + spread * lean, 0) for lean in _OTHER_FUTURES])
 
 
 def _profile(history: Floats, start: int, offsets: Ints, community: Community) -> Floats:

@@ -12,9 +12,10 @@ from controller.community.alarms import Alarm
 from controller.community.conditions import Conditions, Recording
 from controller.community.errors import InputError, shown
 from controller.community.model import Community
-from controller.dispatch.decide import Decision, Problem, decide
+from controller.dispatch.decide import Decision, decide
 from controller.dispatch.plan import Fleet, Plan
-from controller.forecast import HISTORY_DAYS, forecast
+from controller.dispatch.problem import Problem
+from controller.forecast import futures
 
 Foresight = Literal["history", "perfect"]
 # Independent intervals share an LP of about this many units and microgrids: larger ones solve more slowly.
@@ -65,9 +66,7 @@ def replay_recording(
     joined: list[Plan] = []
     parts: list[Plan] = []
     alarms: list[Alarm] = []
-    for decision in (
-        _rolling(fleet, recording, foresight) if linked else _batched(fleet, recording.conditions)
-    ):
+    for decision in _rolling(fleet, recording, foresight) if linked else _batched(fleet, recording.conditions):
         parts.append(decision.plan)
         alarms += decision.alarms
         on_progress(len(decision.plan.conditions))
@@ -83,9 +82,7 @@ def _batched(fleet: Fleet, conditions: Conditions) -> Iterator[Decision]:
     size = max(_BATCH_SIZE // (fleet.sites + len(fleet.site)), 1)
     # An interval with the sell price above the buy price has binaries, and is quickest by itself.
     inverted = np.flatnonzero(conditions.sell_price > conditions.buy_price)
-    cuts = sorted(
-        {*range(0, len(conditions), size), *inverted.tolist(), *(inverted + 1).tolist(), len(conditions)}
-    )
+    cuts = sorted({*range(0, len(conditions), size), *inverted.tolist(), *(inverted + 1).tolist(), len(conditions)})
     first, *rest = (Problem(fleet, conditions[since:until]) for since, until in pairwise(cuts))
     decision = decide(first, closed_forms=True)
     yield decision
@@ -102,18 +99,16 @@ def _rolling(fleet: Fleet, recording: Recording, foresight: Foresight) -> Iterat
     known = np.concatenate([recording.past, conditions.series])
     # A microgrid that took no part has zeros in the recording, which say nothing about its load.
     known[len(recording.past) :][conditions.alone & ~conditions.series.any(axis=-1)] = np.nan
-    remembered = HISTORY_DAYS * 86400 // community.grid.seconds
     problem, solver = Problem(fleet, conditions[:1]), None
     for t in range(len(conditions)):
         window = conditions[t : t + community.horizon_intervals]
-        series = window.series
+        series, others = window.series, None
         if foresight == "history" and len(window) > 1:
-            now = len(recording.past) + t + 1
-            history = known[max(now - remembered, 0) : now]
-            series[1:] = np.nan_to_num(forecast(history, int(window.starts[1]), len(window) - 1, community))
+            history = known[: len(recording.past) + t + 1]
+            series[1:], others = futures(history, int(window.starts[1]), len(window) - 1, community)
         ahead = Conditions.of(community, window.starts, series, window.buy_price, window.sell_price)
         ahead.alone[:], ahead.available[:] = window.alone[0], window.available[0]
-        problem = replace(problem, conditions=ahead, final=t + len(window) == len(conditions))
+        problem = replace(problem, conditions=ahead, other_futures=others, final=t + len(window) == len(conditions))
         decision = decide(problem, solver, closed_forms=True)
         yield decision
         problem = replace(problem, states=decision.states, standalone_states=decision.standalone_states)

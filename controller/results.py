@@ -30,8 +30,7 @@ def write_results(replay: Replay, folder: str | os.PathLike[str]) -> Path:
     flows = {name: getattr(given, name) for name in SERIES} | {"pv_curtailed_kwh": schedule.pv_curtailed_kwh}
     flows |= {f.name: getattr(plan.flows, f.name) for f in fields(plan.flows) if f.name != "over_limit_kwh"}
     flows |= {
-        name: np.broadcast_to(getattr(given, name)[:, None], given.alone.shape)
-        for name in ("buy_price", "sell_price")
+        name: np.broadcast_to(getattr(given, name)[:, None], given.alone.shape) for name in ("buy_price", "sell_price")
     }
     flows |= {
         "electric_price": schedule.electric_price,
@@ -57,9 +56,7 @@ def write_results(replay: Replay, folder: str | os.PathLike[str]) -> Path:
     return folder / "report.html"
 
 
-def _write_table(
-    path: Path, starts: Ints, heading: str, names: Sequence[str], columns: Mapping[str, Floats]
-) -> None:
+def _write_table(path: Path, starts: Ints, heading: str, names: Sequence[str], columns: Mapping[str, Floats]) -> None:
     """One row for each interval and name."""
     with replacing(path) as file:
         file.write(",".join(["time", heading, *columns]) + "\n")
@@ -67,9 +64,7 @@ def _write_table(
         for first in range(0, len(starts) if names else 0, step):
             part = slice(first, first + step)
             keys = [f"{time},{name}" for time in map(iso, starts[part].tolist()) for name in names]
-            cells = [
-                _texts(values[part], 9 if name.endswith("price") else 7) for name, values in columns.items()
-            ]
+            cells = [_texts(values[part], 9 if name.endswith("price") else 7) for name, values in columns.items()]
             file.write("\n".join(map(",".join, zip(keys, *cells, strict=True))) + "\n")
 
 

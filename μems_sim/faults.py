@@ -51,8 +51,6 @@ class FaultyLink(Link):
             return
         for _ in range(2 if self._random.random() < self._faults.repeat else 1):
             if self._faults.delay_seconds:
-                asyncio.get_running_loop().call_later(
-                    self._random.uniform(0, self._faults.delay_seconds), deliver
-                )
+                asyncio.get_running_loop().call_later(self._random.uniform(0, self._faults.delay_seconds), deliver)
             else:
                 deliver()

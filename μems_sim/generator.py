@@ -56,9 +56,7 @@ def generate(
         busy = (np.tanh(hour - opens) - np.tanh(hour - closes)) / 2 * np.where(weekend, at_weekends, 1)
         electric, heat = rng.lognormal(0, 0.06, (2, len(starts))).clip(0.8, 1.2)
         series[:, n, 0] = size_kw * (idle + (1 - idle) * busy) * electric
-        series[:, n, 1] = (
-            size_kw * heat_per_kw * (0.12 + (15 - celsius).clip(0, 22) / 25) * (0.6 + 0.4 * busy) * heat
-        )
+        series[:, n, 1] = size_kw * heat_per_kw * (0.12 + (15 - celsius).clip(0, 22) / 25) * (0.6 + 0.4 * busy) * heat
         series[:, n, 2] = size_kw * rng.choice([0, 0.8, 2.0]) * sun
         series[:, n, 3] = size_kw * rng.choice([0, 0, 0.5]) * sun
     peaks = np.exp(-(((hour - 8) / 2) ** 2)) + 1.3 * np.exp(-(((hour - 19) / 2.5) ** 2))
@@ -70,9 +68,7 @@ def generate(
     )
 
 
-def _plant(
-    rng: np.random.Generator, n: int, size_kw: float, heat_kw: float, flexible: bool
-) -> dict[str, Any]:
+def _plant(rng: np.random.Generator, n: int, size_kw: float, heat_kw: float, flexible: bool) -> dict[str, Any]:
     """One site's units by table. Its boiler alone can carry its coldest hour."""
     plant: dict[str, Any] = {}
     if n % 3 != 1:

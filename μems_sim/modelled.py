@@ -31,9 +31,7 @@ class ModelledSite:
 
     obeys = True
 
-    def __init__(
-        self, community: Community, site: int, name: str, conditions: Conditions, clock: SteppedClock
-    ) -> None:
+    def __init__(self, community: Community, site: int, name: str, conditions: Conditions, clock: SteppedClock) -> None:
         self._site, self._given, self._clock = site, conditions, clock
         self._grid, self._units = community.grid, community.microgrids[name].units
         self._columns = {placed.name: n for n, placed in enumerate(community.units) if placed.site == site}
@@ -61,18 +59,12 @@ class ModelledSite:
         self.followed[conduct.following] += 1
         units = {}
         for name, unit in self._units.items():
-            electric_kwh, heat_kwh = (
-                round(conduct.output_kwh.get(name, 0.0) * each, 9) + 0.0 for each in yields(unit)
-            )
+            electric_kwh, heat_kwh = (round(conduct.output_kwh.get(name, 0.0) * each, 9) + 0.0 for each in yields(unit))
             units[name] = UnitEnergy(electric_kwh=electric_kwh, heat_kwh=heat_kwh)
         pv_kwh = (
-            demand.pv_kwh
-            if conduct.pv_limit_kw is None
-            else min(demand.pv_kwh, conduct.pv_limit_kw * self._grid.hours)
+            demand.pv_kwh if conduct.pv_limit_kw is None else min(demand.pv_kwh, conduct.pv_limit_kw * self._grid.hours)
         )
-        short_kwh = (
-            demand.heat_load_kwh - demand.solar_heat_kwh - sum(unit.heat_kwh for unit in units.values())
-        )
+        short_kwh = demand.heat_load_kwh - demand.solar_heat_kwh - sum(unit.heat_kwh for unit in units.values())
         heat = conduct.trades.heat if conduct.trades and conduct.following == "order" else None
         return Metered(
             **dict(demand.model_copy(update={"pv_kwh": pv_kwh})),
@@ -80,9 +72,7 @@ class ModelledSite:
             electric_exchange_kwh=round(
                 demand.electric_load_kwh - pv_kwh - sum(u.electric_kwh for u in units.values()), 9
             ),
-            heat_exchange_kwh=round(min(max(short_kwh, -heat.send_kwh), heat.receive_kwh), 9) + 0.0
-            if heat
-            else 0.0,
+            heat_exchange_kwh=round(min(max(short_kwh, -heat.send_kwh), heat.receive_kwh), 9) + 0.0 if heat else 0.0,
             following=conduct.following,
         )
 
@@ -96,9 +86,7 @@ class ModelledSite:
     def unavailable(self) -> Collection[str]:
         # The clock stands either at an interval's start, or just before it for the report.
         row = self._row(self._clock.now() + self._grid.seconds / 2)
-        return [
-            name for name, n in self._columns.items() if row is not None and not self._given.available[row, n]
-        ]
+        return [name for name, n in self._columns.items() if row is not None and not self._given.available[row, n]]
 
     def stored_kwh(self) -> Mapping[str, float]:
         hours = max(self._clock.now() - self._since, 0) / 3600

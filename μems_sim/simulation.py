@@ -65,13 +65,9 @@ class Simulation:
         if settings.patience_seconds is not None:
             self._patience = settings.patience_seconds
         self.played = 0
-        self.members = {
-            name: self._member(n, name, broker_for(name)) for n, name in enumerate(community.microgrids)
-        }
+        self.members = {name: self._member(n, name, broker_for(name)) for n, name in enumerate(community.microgrids)}
         self._prices = list(zip(conditions.buy_price.tolist(), conditions.sell_price.tolist(), strict=True))
-        by_tariff = all(
-            community.tariff_prices(s) == p for s, p in zip(self._starts, self._prices, strict=True)
-        )
+        by_tariff = all(community.tariff_prices(s) == p for s, p in zip(self._starts, self._prices, strict=True))
         self._feed = None if by_tariff else Link(broker_for(PRICE_FEED_ACCOUNT))
 
     def __enter__(self) -> Self:
@@ -89,9 +85,7 @@ class Simulation:
         site = ModelledSite(community, number, name, self._given, self._clock)
         store = NodeStore(settings.state and settings.state / f"{name}.sqlite", f"{community.name}/{name}")
         timing = Timing(_LEAD_SECONDS, retry_seconds=settings.retry_seconds)
-        node = Node(
-            community, name, meters=site, plant=site, clock=self._clock, link=link, store=store, timing=timing
-        )
+        node = Node(community, name, meters=site, plant=site, clock=self._clock, link=link, store=store, timing=timing)
         return Member(node, site, link, store)
 
     @property
@@ -129,9 +123,7 @@ class Simulation:
         for name, member in self.members.items():
             member.link.silent = self._settings.faults.silences(name, start)
             member.node.report(start)
-        if not await self._wait_while(
-            lambda member: not member.link.silent and member.node.awaits_answer(start)
-        ):
+        if not await self._wait_while(lambda member: not member.link.silent and member.node.awaits_answer(start)):
             log.warning("not every node was answered; is the controller running?", start=iso(start))
         self._clock.time = start
         for member in self.members.values():

@@ -12,9 +12,9 @@ from controller.community.alarms import Alarm
 from controller.community.conditions import Conditions, Floats
 from controller.community.model import Community, Microgrid
 from controller.community.state import ChpState, UnitState
-from controller.dispatch.decide import Problem
 from controller.dispatch.plan import Fleet, States
-from controller.forecast import HISTORY_DAYS, forecast
+from controller.dispatch.problem import Problem
+from controller.forecast import HISTORY_DAYS, futures
 from controller.messaging.payloads import Report
 
 
@@ -37,51 +37,42 @@ def brief(community: Community, journal: Journal, start: int, reports: Mapping[s
     if first is None:
         alarms.append(Alarm("price_missing", "no price is known, and there is no tariff", start))
     elif first.source == "earlier":
-        alarms.append(
-            Alarm("price_missing", "no price was published; the latest for this time of day is used", start)
-        )
+        alarms.append(Alarm("price_missing", "no price was published; the latest for this time of day is used", start))
     elif first.source == "tariff" and journal.last_price_end(start) is not None:
         alarms.append(Alarm("price_missing", "no price was published; the tariff is used", start))
     prices = [decided_prices or (first[:2] if first else (0.0, 0.0))]
     prices += [(quote(journal, community, later) or prices[0])[:2] for later in starts[1:]]
 
-    conditions = Conditions.of(
-        present, starts, _series(present, journal, starts, reports), *np.array(prices).T
-    )
+    series, others = _series(present, journal, starts, reports)
+    conditions = Conditions.of(present, starts, series, *np.array(prices).T)
     conditions.alone[:] = decided_prices is not None
     conditions.available[:] = [p.name not in (reports[p.microgrid].unavailable or ()) for p in present.units]
-    return Briefing(
-        Problem(Fleet(present), conditions, *_states(present, journal, start, reports)), bool(first), alarms
-    )
+    states, baseline = _states(present, journal, start, reports)
+    return Briefing(Problem(Fleet(present), conditions, states, baseline, others), bool(first), alarms)
 
 
 def _attendance(community: Community, start: int, reports: Mapping[str, Report], late: bool) -> list[Alarm]:
     if late:
-        alarms = [
-            Alarm("report_late", "it reported late, and is dispatched alone", start, name) for name in reports
-        ]
+        alarms = [Alarm("report_late", "it reported late, and is dispatched alone", start, name) for name in reports]
     else:
         missing = [name for name in community.microgrids if name not in reports]
         alarms = [
-            Alarm("report_missing", "it did not report, and is left out of the trades", start, n)
-            for n in missing
+            Alarm("report_missing", "it did not report, and is left out of the trades", start, n) for n in missing
         ]
     for name, report in reports.items():
         if report.unavailable:
-            alarms.append(
-                Alarm("unit_unavailable", f"unavailable: {', '.join(report.unavailable)}", start, name)
-            )
+            alarms.append(Alarm("unit_unavailable", f"unavailable: {', '.join(report.unavailable)}", start, name))
         alarms += [Alarm(alarm.kind, alarm.message, start, name) for alarm in report.alarms or ()]
     return alarms
 
 
 def _series(
     community: Community, journal: Journal, starts: list[int], reports: Mapping[str, Report]
-) -> Floats:
-    """The reports, followed by each node's own forecast, or else by ours."""
+) -> tuple[Floats, Floats | None]:
+    """The reports, followed by each node's own forecast, or else by ours; and the other futures."""
     reported = np.array([[reports[name].series for name in community.microgrids]], dtype=float)
     if len(starts) == 1:
-        return reported
+        return reported, None
     seconds, sites = community.grid.seconds, {name: site for site, name in enumerate(community.microgrids)}
     rows = HISTORY_DAYS * 86400 // seconds - 1
     since = starts[0] - rows * seconds
@@ -89,17 +80,16 @@ def _series(
     for start, name, *values in journal.history(since, starts[0]):
         if name in sites:
             history[(start - since) // seconds, sites[name]] = values
-    ahead = forecast(np.concatenate([history, reported]), starts[1], len(starts) - 1, community)
+    ahead, others = futures(np.concatenate([history, reported]), starts[1], len(starts) - 1, community)
     for name, report in reports.items():
         for row in report.forecast or ():
             if row.start <= starts[-1]:
-                ahead[(row.start - starts[1]) // seconds, sites[name]] = row.series
-    return np.concatenate([reported, ahead])
+                for future in (ahead, *(() if others is None else others)):
+                    future[(row.start - starts[1]) // seconds, sites[name]] = row.series
+    return np.concatenate([reported, ahead]), others
 
 
-def _states(
-    community: Community, journal: Journal, start: int, reports: Mapping[str, Report]
-) -> tuple[States, States]:
+def _states(community: Community, journal: Journal, start: int, reports: Mapping[str, Report]) -> tuple[States, States]:
     """The plant as its node reports it, or else as the last plan left it; and the same for the baseline."""
     states: dict[tuple[str, str], UnitState] = {}
     baseline: dict[tuple[str, str], UnitState] = {}
@@ -111,9 +101,7 @@ def _states(
         if last := journal.latest_order(name, before=start):
             gap_hours = (start - last.start) / 3600 - community.grid.hours
             saved = json.loads(last.states)
-            planned, alone = (
-                _restored(saved.get(key, {}), microgrid, gap_hours) for key in ("plant", "standalone")
-            )
+            planned, alone = (_restored(saved.get(key, {}), microgrid, gap_hours) for key in ("plant", "standalone"))
         report = reports[name]
         planned |= {unit: max(kwh, 0.0) for unit, kwh in (report.stored_kwh or {}).items()}
         planned |= {unit: ChpState(**dict(history)) for unit, history in (report.chps or {}).items()}
@@ -128,10 +116,7 @@ def saved_states(name: str, microgrid: Microgrid, states: States, standalone_sta
         return "{}"
     kinds = {"plant": states, "standalone": standalone_states}
     return json.dumps(
-        {
-            key: {u: each[name, u] for u in microgrid.units if (name, u) in each}
-            for key, each in kinds.items()
-        },
+        {key: {u: each[name, u] for u in microgrid.units if (name, u) in each} for key, each in kinds.items()},
         default=astuple,
     )
 
@@ -142,8 +127,6 @@ def _restored(saved: Mapping[str, object], microgrid: Microgrid, gap_hours: floa
         if isinstance(state, list) and unit in microgrid.chps:
             running, for_hours, electric_kw = state
             states[unit] = ChpState(running, for_hours + gap_hours, None if gap_hours > 1e-9 else electric_kw)
-        elif isinstance(state, float | int) and (
-            unit in microgrid.batteries or unit in microgrid.heat_stores
-        ):
+        elif isinstance(state, float | int) and (unit in microgrid.batteries or unit in microgrid.heat_stores):
             states[unit] = state
     return states

@@ -34,9 +34,7 @@ class Collector:
         if not earlier and self._intervals[microgrid] >= MAX_OPEN_INTERVALS:
             raise InputError(f"start: {MAX_OPEN_INTERVALS} intervals are open already; wait for their orders")
         if report.forecast and self._forecast_rows[microgrid] + len(report.forecast) > MAX_OPEN_FORECAST_ROWS:
-            raise InputError(
-                f"forecast: open reports may hold {MAX_OPEN_FORECAST_ROWS} rows; wait for their orders"
-            )
+            raise InputError(f"forecast: open reports may hold {MAX_OPEN_FORECAST_ROWS} rows; wait for their orders")
         if earlier:
             self._count(microgrid, earlier, -1)
         self._count(microgrid, report, 1)

@@ -12,9 +12,7 @@ from controller.messaging.payloads import Report
 _MAX_ROWS = 5_000_000
 
 
-def recorded_conditions(
-    journal: Journal, community: Community, since: int = 0, until: int = FOREVER
-) -> Conditions:
+def recorded_conditions(journal: Journal, community: Community, since: int = 0, until: int = FOREVER) -> Conditions:
     """What each interval was decided on. A microgrid that did not report is alone, with no load and no plant."""
     rows = [
         (

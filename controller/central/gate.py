@@ -74,9 +74,7 @@ def check_report(community: Community, name: str, report: Report) -> None:
                 raise InputError(f"{field}: {name} has no {kind} {shown(unit)}; {suggestion(unit, known)}")
     for number, row in enumerate(report.forecast or (), start=1):
         if row.start <= report.start or not community.grid.is_start(row.start):
-            raise InputError(
-                f"forecast[{number}].start: {iso(row.start)} is not the start of a later interval"
-            )
+            raise InputError(f"forecast[{number}].start: {iso(row.start)} is not the start of a later interval")
 
 
 def check_metered(community: Community, name: str, metered: Metered) -> None:

@@ -84,9 +84,7 @@ class Journal:
         return map(Order._make, self._select(query, since, until))
 
     def order(self, start: int, microgrid: str) -> Order | None:
-        rows = list(
-            self._select("SELECT * FROM {db}.plans WHERE start = ? AND microgrid = ?", start, microgrid)
-        )
+        rows = list(self._select("SELECT * FROM {db}.plans WHERE start = ? AND microgrid = ?", start, microgrid))
         return Order._make(rows[0]) if rows else None
 
     def latest_order(self, microgrid: str, before: int = FOREVER) -> Order | None:
@@ -95,9 +93,7 @@ class Journal:
 
     def decided_prices(self, start: int) -> tuple[float, float] | None:
         """The prices at which an interval was decided; None if it was not."""
-        rows = list(
-            self._select("SELECT buy_price, sell_price FROM {db}.plans WHERE start = ? LIMIT 1", start)
-        )
+        rows = list(self._select("SELECT buy_price, sell_price FROM {db}.plans WHERE start = ? LIMIT 1", start))
         return rows[0] if rows else None
 
     def totals(self) -> tuple[float, float]:
@@ -137,9 +133,7 @@ class Journal:
         return ((name, Metered.decode(payload)) for name, payload in self._db.execute(query, (since, until)))
 
     def alarms(self) -> list[Alarm]:
-        return [
-            Alarm(*row) for row in self._select("SELECT kind, message, start, microgrid FROM {db}.alarms")
-        ]
+        return [Alarm(*row) for row in self._select("SELECT kind, message, start, microgrid FROM {db}.alarms")]
 
 
 class JournalWriter(Journal):
@@ -157,9 +151,7 @@ class JournalWriter(Journal):
             self._held = held.pop_all()
         text = community.model_dump_json(by_alias=True, exclude_defaults=True)
         self.community_key = hashlib.sha256(text.encode()).hexdigest()[:16]
-        self._keep(
-            ("REPLACE INTO {db}.communities VALUES (?, ?, ?)", [(self.community_key, time.time(), text)])
-        )
+        self._keep(("REPLACE INTO {db}.communities VALUES (?, ?, ?)", [(self.community_key, time.time(), text)]))
 
     def __exit__(self, *_: object) -> None:
         self._catch_up()
@@ -176,30 +168,22 @@ class JournalWriter(Journal):
 
     def _hold_rows_in_memory(self) -> None:
         self._db.execute("ATTACH ':memory:' AS held")
-        for name, table, definition in self._db.execute(
-            "SELECT name, tbl_name, sql FROM sqlite_master"
-        ).fetchall():
+        for name, table, definition in self._db.execute("SELECT name, tbl_name, sql FROM sqlite_master").fetchall():
             if definition and table in _HELD:
                 self._db.execute(definition.replace(f" {name} ", f" held.{name} ", 1))
 
     def add_report(self, start: int, microgrid: str, payload: str) -> None:
         # Not flushed to the disk: after a power cut, the node repeats it.
-        self._commit(
-            "main", ("REPLACE INTO open_reports VALUES (?, ?, ?)", [(start, microgrid, payload)]), flush=False
-        )
+        self._commit("main", ("REPLACE INTO open_reports VALUES (?, ?, ?)", [(start, microgrid, payload)]), flush=False)
 
     def add_prices(self, spans: Iterable[PriceSpan]) -> None:
-        self._keep(
-            ("REPLACE INTO {db}.prices VALUES (?, ?, ?, ?)", [(s.start, s.end, s.buy, s.sell) for s in spans])
-        )
+        self._keep(("REPLACE INTO {db}.prices VALUES (?, ?, ?, ?)", [(s.start, s.end, s.buy, s.sell) for s in spans]))
 
     def add_plan(self, orders: Sequence[Order]) -> None:
         self._catch_up()
         self._keep((f"INSERT INTO {{db}}.plans VALUES ({', '.join('?' * len(Order._fields))})", orders))
         closed = [order[:2] for order in orders]
-        self._commit(
-            "main", ("DELETE FROM open_reports WHERE start = ? AND microgrid = ?", closed), flush=False
-        )
+        self._commit("main", ("DELETE FROM open_reports WHERE start = ? AND microgrid = ?", closed), flush=False)
 
     def add_metered(self, values: Sequence[tuple[str, Metered]]) -> bool:
         """Whether they are on the disk. If not, their nodes keep them. Later values replace earlier ones."""

@@ -44,18 +44,14 @@ def lock(path: Path) -> sqlite3.Connection:
             raise InputError(
                 f"{path}: another controller is using it. Stop that one, or name another journal."
             ) from None
-        raise InputError(
-            f"{path}: cannot be opened: {error}. Check the folder and its permissions."
-        ) from None
+        raise InputError(f"{path}: cannot be opened: {error}. Check the folder and its permissions.") from None
     return holder
 
 
 def connect(path: Path | None, write: bool) -> sqlite3.Connection:
     """Open a journal at the present version. With no path, it is a temporary one that leaves nothing behind."""
     if path and not write and not path.is_file():
-        raise InputError(
-            f"{path}: there is no such journal. Name the file given to commonwatt run --journal."
-        )
+        raise InputError(f"{path}: there is no such journal. Name the file given to commonwatt run --journal.")
     try:
         try:
             return _connect(path, write, shared=True)

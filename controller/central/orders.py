@@ -36,9 +36,7 @@ def _powers(fleet: Fleet, output_kwh: Floats) -> list[dict[str, UnitPower]]:
     return powers
 
 
-def orders_of(
-    fleet: Fleet, decision: Decision, reports: Mapping[str, Report], community_key: str
-) -> list[Order]:
+def orders_of(fleet: Fleet, decision: Decision, reports: Mapping[str, Report], community_key: str) -> list[Order]:
     plan, given = decision.plan, decision.plan.conditions
     start = int(given.starts[0])
     end = start + fleet.community.grid.seconds
@@ -90,9 +88,7 @@ def outlooks_of(fleet: Fleet, decision: Decision) -> dict[str, Outlook]:
         stored: list[dict[str, float]] = [{} for _ in range(fleet.sites)]
         for n in np.flatnonzero(fleet.is_store):
             stored[fleet.site[n]][fleet.community.units[n].name] = round(float(ahead.stored_kwh[t, n]), 3)
-        for site, (name, units) in enumerate(
-            zip(fleet.community.microgrids, _powers(fleet, output_kwh), strict=True)
-        ):
+        for site, (name, units) in enumerate(zip(fleet.community.microgrids, _powers(fleet, output_kwh), strict=True)):
             intent = Intent(
                 start=start + (t + 1) * seconds,
                 end=start + (t + 2) * seconds,

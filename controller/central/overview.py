@@ -134,10 +134,7 @@ class Overview:
             "name": name,
             "state": state,
             "last_report_at": iso(board.heard_at[name]) if name in board.heard_at else None,
-            **{
-                leaf: json.loads(getattr(order, leaf)) if order else None
-                for leaf in ("report", "setpoints", "trades")
-            },
+            **{leaf: json.loads(getattr(order, leaf)) if order else None for leaf in ("report", "setpoints", "trades")},
         }
 
     def _today(self) -> dict[str, Any]:
@@ -146,9 +143,7 @@ class Overview:
         for n, name in enumerate(("electric_metered", "heat_metered")):
             series[name] = []
             for start in starts:
-                known = [
-                    kwh for loads in self._metered.get(start, {}).values() if (kwh := loads[n]) is not None
-                ]
+                known = [kwh for loads in self._metered.get(start, {}).values() if (kwh := loads[n]) is not None]
                 # A sum that lacks a site would look like a drop in load.
                 whole = known and len(known) >= self._members[start]
                 series[name].append(sum(known) / hours if whole else None)
@@ -158,9 +153,7 @@ class Overview:
         sums: dict[int, dict[str, float]] = defaultdict(lambda: defaultdict(float))
         for name, outlook in self._controller.board.outlooks.items():
             for intent in outlook.intervals if outlook.start == newest else ():
-                self._add_units(
-                    sums[intent.start], name, {unit: vars(power) for unit, power in intent.units.items()}
-                )
+                self._add_units(sums[intent.start], name, {unit: vars(power) for unit, power in intent.units.items()})
         return {"starts": list(map(iso, sums)), "series": _columns(list(sums.values()))}
 
 

@@ -89,13 +89,7 @@ class Controller:
             if sender.flood_is_new(now):
                 reason = f"over {gate.MESSAGES_PER_SECOND} messages a second on {leaf}; the excess is dropped"
                 self.link.publish(answer_on, Refusal(topic=leaf, reason=reason).encode())
-                self._raise(
-                    [
-                        Alarm(
-                            "message_flood", reason, None, name if name in self.community.microgrids else None
-                        )
-                    ]
-                )
+                self._raise([Alarm("message_flood", reason, None, name if name in self.community.microgrids else None)])
             return
         payload: Report | Metered | None = None
         try:
@@ -107,9 +101,7 @@ class Controller:
                     self.board.online[name] = message.payload == ONLINE.encode()
             else:
                 gate.check_sender(self.community, name)
-                payload = (
-                    Report.decode(message.payload) if leaf == "report" else Metered.decode(message.payload)
-                )
+                payload = Report.decode(message.payload) if leaf == "report" else Metered.decode(message.payload)
                 gate.check_start(self.community, payload.start, self.clock.now())
                 if isinstance(payload, Report):
                     self.board.heard_at[name] = self.clock.now()
@@ -175,11 +167,7 @@ class Controller:
             self.link.publish(self.topics.of(name, "outlook"), outlooks[name].encode(), retain=True)
 
         alarms = [*briefing.alarms, *decision.alarms]
-        alarms += [
-            alarm
-            for name, report in batch.reports.items()
-            for alarm in self._plausibility.check(name, report)
-        ]
+        alarms += [alarm for name, report in batch.reports.items() for alarm in self._plausibility.check(name, report)]
         if self.journal.trouble:
             alarms.append(
                 Alarm(
@@ -189,9 +177,7 @@ class Controller:
                 )
             )
         is_late = any(alarm.kind == "report_late" for alarm in alarms)
-        self.board.close_alarms(
-            {*(order.microgrid for order in newest), *([None] if newest and not is_late else [])}
-        )
+        self.board.close_alarms({*(order.microgrid for order in newest), *([None] if newest and not is_late else [])})
         self._raise(alarms)
         self.board.decisions += 1
         self.board.solve_seconds = time.monotonic() - began

@@ -30,9 +30,7 @@ class Outcome:
     estimated: bool
 
 
-def outcome_of(
-    name: str, microgrid: Microgrid, hours: float, order: Order | None, metered: Metered | None
-) -> Outcome:
+def outcome_of(name: str, microgrid: Microgrid, hours: float, order: Order | None, metered: Metered | None) -> Outcome:
     """Metered values count. Where one is lacking the plan stands in for it, and the outcome is an estimate."""
     metered = metered or Metered(start=0)
     trades = Trades.decode(order.trades) if order else None
@@ -50,9 +48,7 @@ def outcome_of(
         return float(planned[field] if found is None else found)
 
     if metered.electric_exchange_kwh is None:
-        electric_kwh = (
-            value("electric_load_kwh") - value("pv_kwh") - sum(u.electric_kwh for u in units.values())
-        )
+        electric_kwh = value("electric_load_kwh") - value("pv_kwh") - sum(u.electric_kwh for u in units.values())
     else:
         electric_kwh = value("electric_exchange_kwh")
     if metered.heat_exchange_kwh is None:
@@ -72,19 +68,13 @@ def outcome_of(
         electric=electric,
         heat=heat,
         start_share=order.start_share if order else 0.0,
-        fuel_cost=sum(
-            max(kwh, 0.0) * fuel_cost_per_kwh(microgrid.units[unit]) for unit, kwh in outputs.items()
-        ),
+        fuel_cost=sum(max(kwh, 0.0) * fuel_cost_per_kwh(microgrid.units[unit]) for unit, kwh in outputs.items()),
         running=frozenset(
-            unit
-            for unit, chp in microgrid.chps.items()
-            if outputs.get(unit, 0) > _RUNNING_SHARE * chp.max_kw * hours
+            unit for unit, chp in microgrid.chps.items() if outputs.get(unit, 0) > _RUNNING_SHARE * chp.max_kw * hours
         ),
         electric_exchange_kwh=electric_kwh,
         heat_exchange_kwh=heat_kwh,
-        estimated=any(
-            v is None or metered.quality.get(field, "measured") != "measured" for field, v in used.items()
-        ),
+        estimated=any(v is None or metered.quality.get(field, "measured") != "measured" for field, v in used.items()),
     )
 
 
@@ -106,8 +96,7 @@ def settle(outcomes: Sequence[Outcome], buy: float, sell: float) -> tuple[dict[s
     paid = 0.0
     for group in [pooled, *([o] for o in outcomes if not (o.in_trades and sell <= buy))]:
         ordered = [
-            o.electric.buy_kwh + o.electric.receive_kwh - o.electric.sell_kwh - o.electric.send_kwh
-            for o in group
+            o.electric.buy_kwh + o.electric.receive_kwh - o.electric.sell_kwh - o.electric.send_kwh for o in group
         ]
         metered_kwh = sum(o.electric_exchange_kwh for o in group)
         paid += grid_cost(metered_kwh)

@@ -57,12 +57,8 @@ def month_of(journal: Journal, since: int, until: int) -> Month:
         outcomes, start_costs = [], {}
         for name in community.microgrids:
             if name in orders or name in metered:
-                microgrid = (versions[orders[name].community] if name in orders else community).microgrids[
-                    name
-                ]
-                outcome = outcome_of(
-                    name, microgrid, community.grid.hours, orders.get(name), metered.get(name)
-                )
+                microgrid = (versions[orders[name].community] if name in orders else community).microgrids[name]
+                outcome = outcome_of(name, microgrid, community.grid.hours, orders.get(name), metered.get(name))
                 started = outcome.running - running.get(name, frozenset())
                 start_costs[name], running[name] = (
                     sum(microgrid.chps[u].start_cost for u in started),

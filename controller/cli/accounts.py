@@ -15,9 +15,7 @@ from controller.messaging.broker import read_secret
 
 def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("config", type=Path, metavar="CONFIG", help="the community file")
-    parser.add_argument(
-        "--out", type=Path, required=True, metavar="DIR", help="for acl, passwords and secrets/"
-    )
+    parser.add_argument("--out", type=Path, required=True, metavar="DIR", help="for acl, passwords and secrets/")
 
 
 def run(args: argparse.Namespace) -> None:

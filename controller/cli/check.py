@@ -26,9 +26,7 @@ def run(args: argparse.Namespace) -> None:
         print("Plans do not look ahead. Stores and CHPs that can stop gain from horizon_hours = 24.")
     if given:
         end = given.starts[-1] + community.grid.seconds
-        print(
-            f"{args.recording} is valid: {len(given):,} intervals from {iso(given.starts[0])} to {iso(end)}"
-        )
+        print(f"{args.recording} is valid: {len(given):,} intervals from {iso(given.starts[0])} to {iso(end)}")
         print(
             f"  electric load {given.electric_load_kwh.sum():,.3f} kWh, "
             f"heat load {given.heat_load_kwh.sum():,.3f} kWh, "

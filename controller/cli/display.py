@@ -35,9 +35,7 @@ def savings(replay: Replay) -> str:
         )
     lines = [table(rows)]
     if (cold_kwh := replay.plan.standalone.heat_unserved_kwh.sum()) > 0.5:
-        lines.append(
-            f"Alone, the sites would lack {cold_kwh:,.0f} kWh of heat; their costs alone do not count it."
-        )
+        lines.append(f"Alone, the sites would lack {cold_kwh:,.0f} kWh of heat; their costs alone do not count it.")
     for kind, count in Counter(alarm.kind for alarm in replay.alarms).items():
         first = next(alarm for alarm in replay.alarms if alarm.kind == kind)
         where = f"{first.microgrid}: " if first.microgrid else ""

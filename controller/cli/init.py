@@ -11,9 +11,7 @@ _FILES = ("community.toml", "recording.csv")
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument(
-        "folder", type=Path, nargs="?", default=Path(), metavar="DIR", help="by default, here"
-    )
+    parser.add_argument("folder", type=Path, nargs="?", default=Path(), metavar="DIR", help="by default, here")
 
 
 def refuse_to_overwrite(*paths: Path) -> None:

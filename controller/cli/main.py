@@ -64,6 +64,4 @@ def run_command(
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    return run_command(
-        "commonwatt", "Run a community of microgrids that share electricity and heat.", COMMANDS, argv
-    )
+    return run_command("commonwatt", "Run a community of microgrids that share electricity and heat.", COMMANDS, argv)

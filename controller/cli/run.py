@@ -17,9 +17,7 @@ from controller.messaging.home_assistant import discovery_messages
 
 def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("config", type=Path, metavar="CONFIG", help="the community file")
-    parser.add_argument(
-        "--journal", type=Path, metavar="FILE", help="keep reports, plans and metered values here"
-    )
+    parser.add_argument("--journal", type=Path, metavar="FILE", help="keep reports, plans and metered values here")
     parser.add_argument("--http", metavar="HOST:PORT", help="serve the dashboard, /healthz and /metrics")
     parser.add_argument(
         "--http-token-file",
@@ -27,9 +25,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
         metavar="FILE",
         help="holds the dashboard's token, which it needs off loopback; by default COMMONWATT_HTTP_TOKEN",
     )
-    parser.add_argument(
-        "--home-assistant", action="store_true", help="announce each microgrid to Home Assistant"
-    )
+    parser.add_argument("--home-assistant", action="store_true", help="announce each microgrid to Home Assistant")
     add_broker_options(parser)
 
 
@@ -42,20 +38,14 @@ def run(args: argparse.Namespace) -> None:
         from controller.central.overview import Overview
         from controller.web.server import Listener
 
-        token = (
-            read_secret(args.http_token_file)
-            if args.http_token_file
-            else os.environ.get("COMMONWATT_HTTP_TOKEN")
-        )
+        token = read_secret(args.http_token_file) if args.http_token_file else os.environ.get("COMMONWATT_HTTP_TOKEN")
         listener = Listener(args.http, token)
     with JournalWriter(args.journal, community) as journal:
         controller = Controller(community, broker, journal)
         if args.home_assistant:
             controller.announcements |= discovery_messages(community)
         if not args.journal:
-            log.warning(
-                "there is no --journal, so plans and metered values are lost when the controller stops"
-            )
+            log.warning("there is no --journal, so plans and metered values are lost when the controller stops")
         parts = [controller.run()]
         if listener:
             parts.append(listener.serve(Overview(controller).state))

@@ -88,8 +88,7 @@ def describe(error: ValidationError, within: Sequence[str] = ()) -> str:
             cause = cause.removeprefix("Input ")
             cause = f"{cause[0].lower()}{cause[1:]}, not {shown(first['input'])}"
     key = "".join(
-        f"[{part + 1}]" if isinstance(part, int) else f".{shown(part, 80)[1:].rstrip(chr(39))}"
-        for part in place
+        f"[{part + 1}]" if isinstance(part, int) else f".{shown(part, 80)[1:].rstrip(chr(39))}" for part in place
     )
     return f"{key.removeprefix('.')}: {cause}" if key else cause
 

@@ -24,9 +24,7 @@ def month_span(month: str, zone: ZoneInfo) -> tuple[int, int]:
         following = (first + timedelta(days=31)).replace(day=1)
         return int(first.timestamp()), int(following.timestamp())
     except (ValueError, OverflowError):
-        raise InputError(
-            f"--month: {shown(month)} is no month. Write it as YYYY-MM, such as 2026-01."
-        ) from None
+        raise InputError(f"--month: {shown(month)} is no month. Write it as YYYY-MM, such as 2026-01.") from None
 
 
 @dataclass(frozen=True)

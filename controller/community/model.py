@@ -15,7 +15,7 @@ from controller.community.errors import shown, suggestion
 from controller.community.files import Table, check_table, read_toml
 from controller.community.intervals import IntervalGrid
 from controller.community.tariff import Tariff
-from controller.community.units import Amount, Battery, Boiler, Chp, HeatPump, HeatStore, Store, Unit
+from controller.community.units import Amount, Battery, Boiler, Chp, HeatPump, HeatStore, Unit
 
 SERIES = ("electric_load_kwh", "heat_load_kwh", "pv_kwh", "solar_heat_kwh")
 SolverName = Literal["cbc", "highs"]
@@ -73,10 +73,7 @@ class Microgrid(Table):
     @cached_property
     def links_intervals(self) -> bool:
         """Whether what its plant does in one interval bears on the next."""
-        return any(
-            isinstance(unit, Store) or (isinstance(unit, Chp) and (unit.can_stop or unit.ramp_kw_per_hour))
-            for unit in self.units.values()
-        )
+        return bool(self.batteries or self.heat_stores) or any(chp.links_intervals for chp in self.chps.values())
 
 
 class PlacedUnit(NamedTuple):
@@ -162,6 +159,12 @@ class Community(Table):
         if self.horizon_hours is None or not self.links_intervals:
             return 1
         return max(math.ceil(self.horizon_hours / self.grid.hours - 1e-9), 1)
+
+    @property
+    def hedges(self) -> bool:
+        """Whether plans allow for several futures. With on/off decisions or ramps, that would take too long."""
+        chps = [chp for microgrid in self.microgrids.values() for chp in microgrid.chps.values()]
+        return not any(chp.links_intervals for chp in chps)
 
     def tariff_prices(self, start: int) -> tuple[float, float] | None:
         """The tariff's buy and sell price for an interval, if there is a tariff."""

@@ -107,9 +107,7 @@ class Tariff(Table):
                 owner[minute] = number
         for minute in range(DAY_MINUTES):
             if minute not in owner:
-                raise ValueError(
-                    f"periods leave out {minute // 60:02}:{minute % 60:02}{when}; add a period for it"
-                )
+                raise ValueError(f"periods leave out {minute // 60:02}:{minute % 60:02}{when}; add a period for it")
         return [self.periods[owner[minute]] for minute in range(DAY_MINUTES)]
 
     def prices(self, start: int, seconds: int, zone: ZoneInfo) -> tuple[float, float]:

@@ -49,15 +49,17 @@ class Chp(Table):
         return self.cost_per_kwh / (1 + self.heat_to_power)
 
     @property
+    def links_intervals(self) -> bool:
+        return self.can_stop or self.ramp_kw_per_hour is not None
+
+    @property
     def least_running_kw(self) -> float:
         """The lowest output while running. An order of zero means stop, so running is never zero."""
         return self.min_kw or (self.max_kw / 100 if self.can_stop else 0.0)
 
     def ramp_kw(self, hours: float) -> float:
         """How far the output may move from one interval to the next."""
-        return (
-            self.max_kw if self.ramp_kw_per_hour is None else min(self.ramp_kw_per_hour * hours, self.max_kw)
-        )
+        return self.max_kw if self.ramp_kw_per_hour is None else min(self.ramp_kw_per_hour * hours, self.max_kw)
 
     def start_stop_kw(self, hours: float) -> float:
         """The highest output just after a start or before a stop."""

@@ -8,9 +8,7 @@ from controller.dispatch.flows import grid_cost
 from controller.dispatch.plan import Accounts, Fleet, Flows, Schedule, States
 
 
-def accounts_of(
-    fleet: Fleet, conditions: Conditions, states: States, schedule: Schedule, flows: Flows
-) -> Accounts:
+def accounts_of(fleet: Fleet, conditions: Conditions, states: States, schedule: Schedule, flows: Flows) -> Accounts:
     """Each pays its own fuel and starts, the grid at the grid's prices, and its neighbours at the internal ones."""
     started = _started(fleet, states, schedule.output_kwh)
     unit_cost = schedule.output_kwh * fleet.fuel_cost + started * fleet.start_cost
@@ -45,9 +43,7 @@ def _start_shares(fleet: Fleet, schedule: Schedule, flows: Flows, started: Flags
         owner, ratio = fleet.site[n], fleet.heat_yield[n]
         run = slice(t, t + int(np.argmin(np.append(schedule.output_kwh[t:, n] > 0, False))))
         output_kwh = schedule.output_kwh[run, n]
-        margin = (
-            schedule.electric_price[run, owner] + ratio * schedule.heat_price[run, owner] - fleet.fuel_cost[n]
-        )
+        margin = schedule.electric_price[run, owner] + ratio * schedule.heat_price[run, owner] - fleet.fuel_cost[n]
         uncovered = np.clip(fleet.start_cost[n] - margin @ output_kwh, 0, fleet.start_cost[n])
         sent_kwh = (flows.electric_send_kwh[run, owner] + flows.heat_send_kwh[run, owner]).sum()
         received_kwh = (flows.electric_receive_kwh[run] + flows.heat_receive_kwh[run]).sum(axis=0)

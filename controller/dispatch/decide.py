@@ -3,7 +3,7 @@
 import threading
 from collections.abc import Callable
 from concurrent.futures import Future
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -19,6 +19,7 @@ from controller.dispatch.local_rule import local_rule, open_ranges
 from controller.dispatch.lp.program import SolverError
 from controller.dispatch.lp.solver import Solver
 from controller.dispatch.plan import Fleet, Plan, Schedule, Standalone, States
+from controller.dispatch.problem import Problem
 from controller.dispatch.standalone import standalone
 from controller.dispatch.step_h import step_h
 from controller.dispatch.verify import shortfalls, verify
@@ -26,26 +27,6 @@ from controller.dispatch.verify import shortfalls, verify
 SOLVER_TITLES = {"cbc": "CBC", "highs": "HiGHS"}
 # Time for a solver to notice its own deadline, and say why it failed, before it is abandoned.
 _GRACE_SECONDS = 1.0
-
-
-@dataclass(frozen=True)
-class Problem:
-    """Intervals to decide.
-
-    Where plant links intervals, the first is decided and the rest are its horizon. Otherwise all are decided.
-    """
-
-    fleet: Fleet
-    conditions: Conditions
-    states: States = field(default_factory=dict)
-    # The baseline's stores and CHPs live a life of their own.
-    standalone_states: States = field(default_factory=dict)
-    # Nothing follows these intervals: a recording ends with them.
-    final: bool = False
-
-    @property
-    def decided(self) -> int:
-        return 1 if self.fleet.community.links_intervals else len(self.conditions)
 
 
 @dataclass(frozen=True)
@@ -103,12 +84,12 @@ def _by_deadline(solver: Solver, work: Callable[[Solver], Decision]) -> Decision
 def _solve(problem: Problem, solver: Solver, closed_forms: bool) -> Decision:
     fleet, given, states, decided = problem.fleet, problem.conditions, problem.states, problem.decided
     steps = electric_steps(fleet, given[:decided], None if closed_forms else solver)
-    worth = leftovers(fleet.community, given, problem.final)
-    schedule = step_h(fleet, given, states, worth, solver)
+    worth = leftovers(problem)
+    schedule = step_h(problem, worth, solver)
     flows = flows_of(fleet, given, schedule)
     accounts = accounts_of(fleet, given, states, schedule, flows)
     verify(fleet, given, states, schedule, flows, accounts)
-    alone, alone_states = standalone(fleet, given, decided, problem.standalone_states, worth, solver)
+    alone, alone_states = standalone(problem, worth, solver)
     plan = Plan(given[:decided], steps, schedule[:decided], flows[:decided], accounts[:decided], alone)
     alarms = (*_stores_out_of_bounds(problem), *shortfalls(fleet, plan))
     return Decision(
@@ -118,16 +99,12 @@ def _solve(problem: Problem, solver: Solver, closed_forms: bool) -> Decision:
 
 def _stores_out_of_bounds(problem: Problem) -> list[Alarm]:
     fleet, alarms = problem.fleet, []
-    for (_, microgrid, name, unit), kwh in zip(
-        fleet.community.units, fleet.states(problem.states), strict=True
-    ):
+    for (_, microgrid, name, unit), kwh in zip(fleet.community.units, fleet.states(problem.states), strict=True):
         if isinstance(unit, Store) and isinstance(kwh, float | int):
             slack_kwh = unit.capacity_kwh / 1000
             if not unit.min_kwh - slack_kwh <= kwh <= unit.capacity_kwh + slack_kwh:
                 text = f"{name} holds {kwh:g} kWh, outside {unit.min_kwh:g} to {unit.capacity_kwh:g}"
-                alarms.append(
-                    Alarm("store_out_of_bounds", text, int(problem.conditions.starts[0]), microgrid)
-                )
+                alarms.append(Alarm("store_out_of_bounds", text, int(problem.conditions.starts[0]), microgrid))
     return alarms
 
 
@@ -155,18 +132,14 @@ def _local_schedule(fleet: Fleet, given: Conditions, states: States) -> Schedule
         numbers = dict(zip(microgrid.units, np.flatnonzero(fleet.site == site).tolist(), strict=True))
         for t in range(len(given)):
             unavailable = [name for name, n in numbers.items() if not given.available[t, n]]
-            ranges = open_ranges(
-                microgrid, {name: unit_states[n] for name, n in numbers.items()}, unavailable, hours
-            )
+            ranges = open_ranges(microgrid, {name: unit_states[n] for name, n in numbers.items()}, unavailable, hours)
             command = local_rule(microgrid, series[t][site], ranges, hours)
             for name, n in numbers.items():
                 output_kwh[t, n] = command.outputs_kw[name] * hours
             if command.pv_limit_kw is not None:
                 curtailed_kwh[t, site] = max(given.pv_kwh[t, site] - command.pv_limit_kw * hours, 0.0)
     price = grid_price(given, electric_balance(fleet, given, output_kwh, curtailed_kwh))
-    schedule = Schedule(
-        output_kwh, np.full(output_kwh.shape, np.nan), curtailed_kwh, price, np.zeros_like(price)
-    )
+    schedule = Schedule(output_kwh, np.full(output_kwh.shape, np.nan), curtailed_kwh, price, np.zeros_like(price))
     after = fleet.states_after(states, schedule)
     for n, state in enumerate(fleet.states(after)):
         if isinstance(state, float):

@@ -96,9 +96,7 @@ def e2_model(market: Market, e1_kwh: Floats, may_move: Flags, short_kwh: Floats,
                     e1_kwh[t, n] - market.min_kwh[t, n],
                     market.cost_per_kwh[n] - market.sell_price[t],
                 )
-                moves.append(
-                    model.variable("lower", 0, max(room_kwh, 0), cost=-gain, reluctance=len(market.site) - n)
-                )
+                moves.append(model.variable("lower", 0, max(room_kwh, 0), cost=-gain, reluctance=len(market.site) - n))
             terms.append((moves[-1], 1.0))
             moved[t, n] = True
         model.require(total(terms) <= abs(short_kwh[t]))
@@ -142,9 +140,7 @@ def _step_e1(market: Market, conditions: Conditions, solver: Solver | None) -> F
 
     def cost_of(output_kwh: Floats) -> Floats:
         surplus_kwh, short_kwh = split(market.by_site(output_kwh) - market.net_load_kwh)
-        return market.by_site(output_kwh * market.cost_per_kwh) + grid_cost(
-            conditions, short_kwh, surplus_kwh
-        )
+        return market.by_site(output_kwh * market.cost_per_kwh) + grid_cost(conditions, short_kwh, surplus_kwh)
 
     buy, sell = market.buy_price, market.sell_price
     if (sell <= buy).all():

@@ -36,9 +36,7 @@ def share_electricity(conditions: Conditions, balance_kwh: Floats) -> tuple[Floa
     return send_kwh, receive_kwh, _rest(shortage_kwh, receive_kwh), _rest(surplus_kwh, send_kwh)
 
 
-def electric_balance(
-    fleet: Fleet, conditions: Conditions, output_kwh: Floats, curtailed_kwh: Floats
-) -> Floats:
+def electric_balance(fleet: Fleet, conditions: Conditions, output_kwh: Floats, curtailed_kwh: Floats) -> Floats:
     generated_kwh = fleet.by_site(output_kwh * fleet.electric_yield) + conditions.pv_kwh - curtailed_kwh
     return generated_kwh - conditions.electric_load_kwh
 
@@ -53,9 +51,7 @@ def flows_of(fleet: Fleet, conditions: Conditions, schedule: Schedule) -> Flows:
     heat_kwh = fleet.by_site(schedule.output_kwh * fleet.heat_yield) + conditions.solar_heat_kwh
     surplus_kwh, shortage_kwh = split(heat_kwh - conditions.heat_load_kwh)  # Equations 16 and 17
     pipe_kwh = np.where(conditions.alone, 0.0, fleet.max_heat_exchange_kwh)
-    heat_send_kwh, heat_receive_kwh = pro_rata(
-        np.minimum(surplus_kwh, pipe_kwh), np.minimum(shortage_kwh, pipe_kwh)
-    )
+    heat_send_kwh, heat_receive_kwh = pro_rata(np.minimum(surplus_kwh, pipe_kwh), np.minimum(shortage_kwh, pipe_kwh))
     return Flows(
         *(buy_kwh, sell_kwh, send_kwh, receive_kwh, heat_send_kwh, heat_receive_kwh),
         heat_waste_kwh=_rest(surplus_kwh, heat_send_kwh),

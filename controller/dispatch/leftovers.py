@@ -1,17 +1,21 @@
 """What a store's content is worth when the plan ends, so that it is neither dumped nor hoarded."""
 
-from controller.community.conditions import Conditions
 from controller.community.model import Community
 from controller.community.units import Battery, Boiler, Chp, HeatPump, Store
 from controller.dispatch.equations.store import Leftover
+from controller.dispatch.problem import Problem
+
+# By microgrid and store.
+Leftovers = dict[tuple[str, str], Leftover]
 
 
-def leftovers(community: Community, conditions: Conditions, final: bool) -> dict[tuple[str, str], Leftover]:
+def leftovers(problem: Problem) -> Leftovers:
     """Electricity is worth the mean of the plan's buy and sell prices, and heat half of the cheapest heat.
 
     Both lie above what dumping would earn and below what a later use would save. When nothing follows the
     plan (`final`), only the content that the store began with is worth keeping.
     """
+    community, conditions = problem.fleet.community, problem.conditions
     stores = [(p.microgrid, p.name, p.unit) for p in community.units if isinstance(p.unit, Store)]
     if not stores:
         return {}
@@ -21,7 +25,7 @@ def leftovers(community: Community, conditions: Conditions, final: bool) -> dict
     return {
         (microgrid, name): Leftover(
             (electric if isinstance(store, Battery) else heat) * store.efficiency,
-            store.initial_kwh if final else store.capacity_kwh,
+            store.initial_kwh if problem.final else store.capacity_kwh,
         )
         for microgrid, name, store in stores
     }

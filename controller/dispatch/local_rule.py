@@ -28,9 +28,7 @@ def open_ranges(
     }
 
 
-def local_rule(
-    microgrid: Microgrid, series_kwh: Sequence[float], ranges: Mapping[str, Range], hours: float
-) -> Command:
+def local_rule(microgrid: Microgrid, series_kwh: Sequence[float], ranges: Mapping[str, Range], hours: float) -> Command:
     """Meet the site's own heat load first, and keep its connection limits where the plant can."""
     electric_kw, heat_kw, pv_kw, solar_kw = (kwh / hours for kwh in series_kwh)
     import_kw = math.inf if microgrid.max_import_kw is None else microgrid.max_import_kw
@@ -73,6 +71,4 @@ def local_rule(
     for name in chps:
         add(name, electric_short() - import_kw)
     excess_kw = -electric_short() - export_kw
-    return Command(
-        outputs, max(pv_kw - excess_kw, 0.0) if microgrid.pv_curtailable and excess_kw > 0 else None
-    )
+    return Command(outputs, max(pv_kw - excess_kw, 0.0) if microgrid.pv_curtailable and excess_kw > 0 else None)

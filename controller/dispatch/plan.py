@@ -33,9 +33,7 @@ class Fleet:
         self.min_kwh = np.where(self.is_store, -self.max_kwh, np.array(least_kw) * self.hours)
         microgrids = community.microgrids.values()
         self.curtailable = np.array([microgrid.pv_curtailable for microgrid in microgrids])
-        limits = np.array(
-            [(m.max_import_kw, m.max_export_kw, m.max_heat_exchange_kw) for m in microgrids], float
-        )
+        limits = np.array([(m.max_import_kw, m.max_export_kw, m.max_heat_exchange_kw) for m in microgrids], float)
         self.max_import_kwh, self.max_export_kwh, self.max_heat_exchange_kwh = (
             np.where(np.isnan(limits), np.inf, limits).T * self.hours
         )

@@ -1,56 +1,39 @@
 """The baseline for savings: each microgrid's best with its own plant and no neighbours."""
 
-from collections.abc import Mapping
-from dataclasses import replace
-
 import numpy as np
 
 from controller.community.conditions import Conditions, Floats
 from controller.community.model import Microgrid
 from controller.dispatch.bills import accounts_of
-from controller.dispatch.equations.store import Leftover
 from controller.dispatch.flows import flows_of
+from controller.dispatch.leftovers import Leftovers
 from controller.dispatch.lp.solver import Solver
 from controller.dispatch.plan import Fleet, Standalone, States
+from controller.dispatch.problem import Problem
 from controller.dispatch.step_h import step_h
 
 
-def standalone(
-    fleet: Fleet,
-    conditions: Conditions,
-    decided: int,
-    states: States,
-    leftovers: Mapping[tuple[str, str], Leftover],
-    solver: Solver,
-) -> tuple[Standalone, States]:
-    """The first `decided` intervals, planned over the same horizon as the community, and the states after them."""
+def standalone(problem: Problem, leftovers: Leftovers, solver: Solver) -> tuple[Standalone, States]:
+    """The decided intervals, planned on the same forecasts as the community, and the states after them."""
+    fleet, conditions, decided = problem.fleet, problem.conditions, problem.decided
     result = plain_standalone(fleet, conditions[:decided])
     microgrids = fleet.community.microgrids
     rest = [name for name, microgrid in microgrids.items() if not is_plain(microgrid)]
     # Independent searches multiply in one model, so each site with on/off decisions is solved by itself.
     inverted = bool((conditions.sell_price > conditions.buy_price).any())
-    searched = [
-        name for name in rest if inverted or any(chp.can_stop for chp in microgrids[name].chps.values())
-    ]
+    searched = [name for name in rest if inverted or any(chp.can_stop for chp in microgrids[name].chps.values())]
     groups = [set(rest) - set(searched), *({name} for name in searched)]
-    states_after = dict(states)
+    states_after = dict(problem.standalone_states)
     for done, names in enumerate(groups):
         if not names:
             continue
-        sites = np.array([name in names for name in microgrids])
-        part = Fleet(fleet.community.only(names))
-        given = conditions if part.community.links_intervals else conditions[:decided]
-        given = Conditions.of(
-            part.community, given.starts, given.series[:, sites], given.buy_price, given.sell_price
-        )
-        available = conditions.available[: len(given), sites[fleet.site]]
-        given = replace(given, alone=~given.alone, available=available)
-        schedule = step_h(part, given, states, leftovers, solver.sharing(len(groups) - done), priced=False)
-        given, schedule = given[:decided], schedule[:decided]
-        flows = flows_of(part, given, schedule)
-        result.cost[:, sites] = accounts_of(part, given, states, schedule, flows).bill
+        part, sites = problem.each_alone(names), [name in names for name in microgrids]
+        schedule = step_h(part, leftovers, solver.sharing(len(groups) - done), priced=False)[:decided]
+        given = part.conditions[:decided]
+        flows = flows_of(part.fleet, given, schedule)
+        result.cost[:, sites] = accounts_of(part.fleet, given, part.states, schedule, flows).bill
         result.heat_unserved_kwh[:, sites] = flows.heat_unserved_kwh
-        states_after |= part.states_after(states, schedule)
+        states_after |= part.fleet.states_after(part.states, schedule)
     return result, states_after
 
 

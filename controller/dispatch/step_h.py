@@ -5,12 +5,12 @@ trade share one balance for electricity and one for heat; who trades with whom i
 """
 
 import math
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from controller.community.conditions import Conditions, Floats
+from controller.community.conditions import Floats
 from controller.community.units import Chp, Store
 from controller.dispatch.equations.chp import chp_equations
 from controller.dispatch.equations.frame import (
@@ -20,11 +20,14 @@ from controller.dispatch.equations.frame import (
     UnitVariables,
 )
 from controller.dispatch.equations.heater import heater_equations
-from controller.dispatch.equations.store import Leftover, store_equations
+from controller.dispatch.equations.store import store_equations
 from controller.dispatch.flows import NOTHING_KWH, electric_balance, grid_price
+from controller.dispatch.leftovers import Leftovers
 from controller.dispatch.lp.model import Model, Solution, Terms, Variable, total
 from controller.dispatch.lp.solver import Solver
-from controller.dispatch.plan import Fleet, Schedule, States
+from controller.dispatch.plan import Schedule, States
+from controller.dispatch.problem import Problem
+from controller.dispatch.tree import Tree
 
 # A search among on/off decisions over a horizon stops this close to the optimum.
 HORIZON_GAP = 5e-4
@@ -33,22 +36,16 @@ _HEAT_FIRST, _ELECTRICITY_NEXT = 1.0, 1e-3
 _CURTAIL_LAST = 100.0
 
 
-def step_h(
-    fleet: Fleet,
-    conditions: Conditions,
-    states: States,
-    leftovers: Mapping[tuple[str, str], Leftover],
-    solver: Solver,
-    priced: bool = True,
-) -> Schedule:
-    """The cheapest schedule. Binaries are added only for batteries that would charge and discharge at once."""
+def step_h(problem: Problem, leftovers: Leftovers, solver: Solver, priced: bool = True) -> Schedule:
+    """The cheapest schedule, for the expected future."""
+    looks_ahead = problem.decided < len(problem.conditions)
+    # Binaries are added only for the batteries that would otherwise charge and discharge at once.
     one_way: set[int] = set()
-    gap = HORIZON_GAP if fleet.community.links_intervals and len(conditions) > 1 else 0.0
     while True:
-        step = StepH(fleet, conditions, states, leftovers, one_way)
-        solution = step.model.solve(solver, step.priced_rows if priced else None, gap)
+        step = StepH(problem, leftovers, one_way)
+        solution = step.model.solve(solver, step.priced_rows if priced else None, HORIZON_GAP if looks_ahead else 0.0)
         if not (burning := step.burning(solution) - one_way):
-            return step.schedule(solution)
+            return step.schedule(solution)[: len(problem.conditions)]
         one_way |= burning
 
 
@@ -67,30 +64,23 @@ class _Site:
 class StepH:
     """The PuLP model, built as the object is made."""
 
-    def __init__(
-        self,
-        fleet: Fleet,
-        conditions: Conditions,
-        states: States,
-        leftovers: Mapping[tuple[str, str], Leftover],
-        one_way: Collection[int],
-    ) -> None:
+    def __init__(self, problem: Problem, leftovers: Leftovers, one_way: Collection[int]) -> None:
         self.model = Model("step_h")
         self.priced_rows: dict[int, float] = {}
-        self._fleet, self._conditions = fleet, conditions
+        self._tree = Tree.of(problem.conditions, problem.other_futures)
+        self._fleet, self._conditions = fleet, conditions = problem.fleet, self._tree.conditions
         self._curtailed: dict[tuple[int, int], Variable] = {}
         self._electric_row = np.full(conditions.alone.shape, -1)
         self._heat_row = np.full(conditions.alone.shape, -1)
         self._pipe_kwh: list[float] = fleet.max_heat_exchange_kwh.tolist()
-        self._units = self._unit_equations(states, leftovers, one_way)
-        limited = np.flatnonzero(
-            np.isfinite(fleet.max_import_kwh) | np.isfinite(fleet.max_export_kwh)
-        ).tolist()
+        self._units = self._unit_equations(problem.states, leftovers, one_way)
+        limited = np.flatnonzero(np.isfinite(fleet.max_import_kwh) | np.isfinite(fleet.max_export_kwh)).tolist()
         curtailable = np.flatnonzero(fleet.curtailable).tolist()
         prices = zip(conditions.buy_price.tolist(), conditions.sell_price.tolist(), strict=True)
         for t, (sites, alone, (buy, sell)) in enumerate(
             zip(self._sites(), conditions.alone.tolist(), prices, strict=True)
         ):
+            buy, sell = buy * self._tree.chance[t], sell * self._tree.chance[t]
             for number in curtailable:
                 self._curtailment(t, sites[number])
             for number in limited:
@@ -106,15 +96,13 @@ class StepH:
                     for site in group:
                         self._buy_or_sell(site, buy, sell)
 
-    def _unit_equations(
-        self, states: States, leftovers: Mapping[tuple[str, str], Leftover], one_way: Collection[int]
-    ) -> list[UnitVariables]:
+    def _unit_equations(self, states: States, leftovers: Leftovers, one_way: Collection[int]) -> list[UnitVariables]:
         placed, available = self._fleet.community.units, self._conditions.available.T.tolist()
         variables = []
-        for n, ((_, microgrid, name, unit), state) in enumerate(
-            zip(placed, self._fleet.states(states), strict=True)
-        ):
-            frame = Frame(self.model, self._fleet.hours, available[n], state, reluctance=1 + n / len(placed))
+        for n, ((_, microgrid, name, unit), state) in enumerate(zip(placed, self._fleet.states(states), strict=True)):
+            frame = Frame(
+                self.model, self._fleet.hours, self._tree, available[n], state, reluctance=1 + n / len(placed)
+            )
             if isinstance(unit, Chp):
                 variables.append(chp_equations(unit, frame))
             elif isinstance(unit, Store):
@@ -131,12 +119,9 @@ class StepH:
             given.heat_load_kwh,
         )
         intervals = [
-            [_Site(number, [], [], *need) for number, need in enumerate(row)]
-            for row in np.stack(needs, -1).tolist()
+            [_Site(number, [], [], *need) for number, need in enumerate(row)] for row in np.stack(needs, -1).tolist()
         ]
-        places = zip(
-            fleet.site.tolist(), fleet.electric_yield.tolist(), fleet.heat_yield.tolist(), strict=True
-        )
+        places = zip(fleet.site.tolist(), fleet.electric_yield.tolist(), fleet.heat_yield.tolist(), strict=True)
         for unit, (number, electric, heat) in zip(self._units, places, strict=True):
             for variables, sign in ((unit.output, 1.0), (unit.intake or (), -1.0)):
                 for sites, variable in zip(intervals, variables, strict=False):
@@ -172,9 +157,7 @@ class StepH:
 
     def _buy_or_sell(self, site: _Site, buy_price: float, sell_price: float) -> None:
         """With the sell price above the buy price, a binary keeps a microgrid from doing both."""
-        reach = [
-            sorted((each * variable.lowBound, each * variable.upBound)) for variable, each in site.electric
-        ]
+        reach = [sorted((each * variable.lowBound, each * variable.upBound)) for variable, each in site.electric]
         most_bought_kwh = max(site.electric_need_kwh - sum(least for least, _ in reach), 0.0)
         most_sold_kwh = max(sum(most for _, most in reach) - site.electric_need_kwh, 0.0)
         bought = self.model.variable("buy", 0.0, most_bought_kwh, cost=buy_price)
@@ -204,7 +187,7 @@ class StepH:
         """Supply + unserved − waste = need."""
         terms = [term for site in sites for term in site.heat] + piped
         # No store is filled for later while a load goes cold now.
-        penalty = UNSERVED_HEAT_PENALTY * (1 - 1e-4 * t)
+        penalty = UNSERVED_HEAT_PENALTY * (1 - 1e-4 * self._tree.ahead[t]) * self._tree.chance[t]
         load_kwh = sum([site.heat_load_kwh for site in sites])
         terms.append((self.model.variable("unserved", 0.0, load_kwh, penalty=penalty), 1.0))
         terms.append((self.model.variable("waste"), -1.0))
@@ -236,5 +219,6 @@ class StepH:
         for place, kwh in zip(self._curtailed, solution.values(self._curtailed.values()), strict=True):
             curtailed_kwh[place] = kwh
         alone_price = grid_price(given, electric_balance(self._fleet, given, output_kwh, curtailed_kwh))
-        electric_price = np.where(self._electric_row < 0, alone_price, solution.duals[self._electric_row])
-        return Schedule(output_kwh, stored_kwh, curtailed_kwh, electric_price, solution.duals[self._heat_row])
+        chance = np.array(self._tree.chance)[:, None]
+        electric_price = np.where(self._electric_row < 0, alone_price, solution.duals[self._electric_row] / chance)
+        return Schedule(output_kwh, stored_kwh, curtailed_kwh, electric_price, solution.duals[self._heat_row] / chance)

@@ -27,12 +27,8 @@ def verify(
     """Raise `SolverError` unless ranges, balances and bills all hold. NaN fails every comparison."""
     output_kwh, curtailed_kwh = schedule.output_kwh, schedule.pv_curtailed_kwh
     low_kwh, high_kwh = fleet.min_kwh * given.available, fleet.max_kwh * given.available
-    _require(
-        (output_kwh >= low_kwh - _TOLERANCE) & (output_kwh <= high_kwh + _TOLERANCE), "units stay in range"
-    )
-    _require(
-        (curtailed_kwh >= 0) & (curtailed_kwh <= given.pv_kwh * fleet.curtailable), "only PV is curtailed"
-    )
+    _require((output_kwh >= low_kwh - _TOLERANCE) & (output_kwh <= high_kwh + _TOLERANCE), "units stay in range")
+    _require((curtailed_kwh >= 0) & (curtailed_kwh <= given.pv_kwh * fleet.curtailable), "only PV is curtailed")
     if fleet.community.links_intervals:
         _verify_links(fleet, given, states, schedule)
 
@@ -68,9 +64,7 @@ def _verify_links(fleet: Fleet, given: Conditions, states: States, schedule: Sch
         for t, output_kwh in enumerate(schedule.output_kwh[:, n].tolist()):
             kw = output_kwh / hours
             if given.available[t, n] and abs(open_range(placed.unit, state, hours).nearest(kw) - kw) > 1e-3:
-                _require(
-                    False, f"{placed.microgrid}'s {placed.name} keeps its ramp, minimum times and content"
-                )
+                _require(False, f"{placed.microgrid}'s {placed.name} keeps its ramp, minimum times and content")
             if isinstance(placed.unit, Store) and isinstance(state, float | int):
                 error_kwh = content_after(placed.unit, state, output_kwh, hours) - schedule.stored_kwh[t, n]
                 if not abs(error_kwh) < 1e-3:

@@ -41,9 +41,7 @@ def rules(community: Community) -> dict[str, list[str]]:
     for name in community.microgrids:
         accounts[name] = [
             *may("write", (topics.of(name, leaf) for leaf in FROM_NODE)),
-            *may(
-                "read", [topics.controller_status, *(topics.of(name, leaf) for leaf in (*TO_NODE, "status"))]
-            ),
+            *may("read", [topics.controller_status, *(topics.of(name, leaf) for leaf in (*TO_NODE, "status"))]),
         ]
     return accounts
 

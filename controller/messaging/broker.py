@@ -18,6 +18,8 @@ class Broker:
     username: str | None = None
     password: str | None = field(default=None, repr=False)
     tls: ssl.SSLContext | None = None
+    # What the names of its environment variables begin with.
+    environment: str = "COMMONWATT"
 
     def __str__(self) -> str:
         host = f"[{self.host}]" if ":" in self.host else self.host
@@ -47,7 +49,7 @@ def parse_broker(
     if not secure and (ca_file or cert_file or key_file):
         raise InputError("broker: a certificate is given, but the URL is not encrypted. Use mqtts://.")
     files = path(ca_file, "CA_FILE"), path(cert_file, "CERT_FILE"), path(key_file, "KEY_FILE")
-    return Broker(host, port, username, password, _tls(*files) if secure else None)
+    return Broker(host, port, username, password, _tls(*files) if secure else None, environment)
 
 
 def read_secret(path: Path) -> str:
@@ -64,9 +66,7 @@ def read_secret(path: Path) -> str:
 
 def _split(url: str, environment: str) -> tuple[bool, str, int, str | None]:
     # No message repeats the URL: it may hold a password.
-    malformed = InputError(
-        f"broker: the URL should be mqtt:// or mqtts://[user@]host[:port], such as {DEFAULT_URL}."
-    )
+    malformed = InputError(f"broker: the URL should be mqtt:// or mqtts://[user@]host[:port], such as {DEFAULT_URL}.")
     try:
         parts = urlsplit(url)
         port = parts.port

@@ -40,9 +40,7 @@ class Link:
     sends it again from `on_connect`, or until it is answered.
     """
 
-    def __init__(
-        self, broker: Broker, subscriptions: Sequence[str] = (), status_topic: str | None = None
-    ) -> None:
+    def __init__(self, broker: Broker, subscriptions: Sequence[str] = (), status_topic: str | None = None) -> None:
         self.connected = False
         self.problem: str | None = None
         self._broker = broker
@@ -100,9 +98,7 @@ class Link:
             socket_options=[(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)],
         )
 
-    async def _session(
-        self, on_message: Callable[[Message], object], on_connect: Callable[[], object]
-    ) -> None:
+    async def _session(self, on_message: Callable[[Message], object], on_connect: Callable[[], object]) -> None:
         async with self._client() as client:
             if self._subscriptions:
                 await client.subscribe([(topic, 1) for topic in self._subscriptions])
@@ -163,12 +159,10 @@ class Link:
         if isinstance(error, MqttConnectError) and getattr(error.rc, "value", error.rc) in _BAD_LOGIN:
             problem = (
                 "the broker refused the login: wrong user name or password. Give the user in the URL "
-                "(mqtt://user@host), and the password in a password file or COMMONWATT_PASSWORD."
+                f"(mqtt://user@host), and the password in a password file or {self._broker.environment}_PASSWORD."
             )
         elif "CERTIFICATE_VERIFY_FAILED" in str(error):
-            problem = (
-                f"the broker's certificate is not trusted: {error}. Check the CA file and the host name."
-            )
+            problem = f"the broker's certificate is not trusted: {error}. Check the CA file and the host name."
         else:
             lasting = False
             if self._broker.tls and "refused" not in str(error):

@@ -37,9 +37,7 @@ def _seconds(value: object, info: ValidationInfo) -> int:
     except ValueError:
         time = None
     if time is None or time.tzinfo is None:
-        raise ValueError(
-            f"should be ISO 8601 with an offset, such as 2026-01-15T08:00:00Z, not {shown(value)}"
-        )
+        raise ValueError(f"should be ISO 8601 with an offset, such as 2026-01-15T08:00:00Z, not {shown(value)}")
     if time.microsecond or not 0 <= time.timestamp() < _YEAR_2200:
         raise ValueError(f"should be a whole second between 1970 and 2200, not {shown(value)}")
     return int(time.timestamp())

@@ -71,9 +71,7 @@ def time_charts(
         name: {
             "unit": units.get(name, "kW"),
             "traces": [
-                {**trace._asdict(), "values": series[key]}
-                for key, trace in traces.items()
-                if any(series.get(key, ()))
+                {**trace._asdict(), "values": series[key]} for key, trace in traces.items() if any(series.get(key, ()))
             ],
         }
         for name, traces in CHARTS.items()

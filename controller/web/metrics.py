@@ -38,13 +38,10 @@ class _State:
             ("open_alarms", "Alarms that are open now.", len(state["alarms"])),
         ):
             yield _family(name, text, [], {(): value})
-        latest: # By the tuple of label values.
-Samples = (
+        latest: Samples = (
             {(): datetime.fromisoformat(state["latest_start"]).timestamp()} if state["latest_start"] else {}
         )
-        yield _family(
-            "latest_interval_start_seconds", "The start of the latest decided interval.", [], latest
-        )
+        yield _family("latest_interval_start_seconds", "The start of the latest decided interval.", [], latest)
         raised = {(kind,): state["alarms_raised"].get(kind, 0) for kind in ADVICE}
         yield _family("alarms_total", "Alarms raised since the start.", ["kind"], raised)
         up = {(site["name"],): site["state"] in ("ok", "alone") for site in state["microgrids"]}

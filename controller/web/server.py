@@ -39,9 +39,7 @@ class Listener:
         try:
             self._socket = socket.create_server((host, int(port)), family=family)
         except OSError as error:
-            raise InputError(
-                f"--http: cannot listen on {address}: {error.strerror}. Choose another."
-            ) from None
+            raise InputError(f"--http: cannot listen on {address}: {error.strerror}. Choose another.") from None
         self._token = token
         self.url = f"http://{f'[{host}]' if ':' in host else host}:{self._socket.getsockname()[1]}/"
 

@@ -63,16 +63,10 @@ class Narrator:
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument(
-        "--storage", action="store_true", help="play an estate with stores and a CHP that can stop"
-    )
-    parser.add_argument(
-        "--watch", action="store_true", help="play at a watchable pace, with the dashboard up"
-    )
+    parser.add_argument("--storage", action="store_true", help="play an estate with stores and a CHP that can stop")
+    parser.add_argument("--watch", action="store_true", help="play at a watchable pace, with the dashboard up")
     parser.add_argument("--speed", type=between(1), help=f"times real time; with --watch, {_WATCHABLE_SPEED}")
-    parser.add_argument(
-        "--out", type=Path, metavar="DIR", help="the folder for the report; by default a temporary one"
-    )
+    parser.add_argument("--out", type=Path, metavar="DIR", help="the folder for the report; by default a temporary one")
 
 
 def run(args: argparse.Namespace) -> int:

@@ -15,17 +15,13 @@ MAX_MICROGRIDS = 10_000
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument(
-        "--out", type=Path, default=Path(), metavar="DIR", help="for community.toml and recording.csv"
-    )
+    parser.add_argument("--out", type=Path, default=Path(), metavar="DIR", help="for community.toml and recording.csv")
     parser.add_argument("--microgrids", type=int, default=6, metavar="N", help="6 by default")
     parser.add_argument("--days", type=int, default=7, metavar="N", help="7 by default")
     parser.add_argument("--interval-minutes", type=int, default=60, choices=(5, 6, 10, 12, 15, 20, 30, 60))
     parser.add_argument("--start", type=date.fromisoformat, default=date(2015, 1, 5), metavar="YYYY-MM-DD")
     parser.add_argument("--seed", type=int, default=0)
-    parser.add_argument(
-        "--storage", action="store_true", help="add stores, heat pumps and CHPs that can stop"
-    )
+    parser.add_argument("--storage", action="store_true", help="add stores, heat pumps and CHPs that can stop")
 
 
 def run(args: argparse.Namespace) -> None:
@@ -38,9 +34,7 @@ def run(args: argparse.Namespace) -> None:
         if not least <= value <= most:
             raise InputError(f"{option}: {value} is out of range. Choose from {least} to {most}.")
     if (rows := args.microgrids * args.days * 1440 // args.interval_minutes) > MAX_ROWS:
-        raise InputError(
-            f"that makes {rows:,} rows, and at most {MAX_ROWS:,} are made. Lower --days or --microgrids."
-        )
+        raise InputError(f"that makes {rows:,} rows, and at most {MAX_ROWS:,} are made. Lower --days or --microgrids.")
     config, recording = args.out / "community.toml", args.out / "recording.csv"
     refuse_to_overwrite(config, recording)
     text, community, conditions = generate(

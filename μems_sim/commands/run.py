@@ -29,28 +29,18 @@ def between(least: float, most: float = math.inf) -> Callable[[str], float]:
 def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("config", type=Path, metavar="CONFIG", help="the community file")
     parser.add_argument("recording", type=Path, metavar="RECORDING")
-    parser.add_argument(
-        "--speed", type=between(0.001), help="times real time; by default as fast as answered"
-    )
-    parser.add_argument(
-        "--patience", type=between(0, 86400), metavar="SECONDS", help="how long to wait for an answer"
-    )
+    parser.add_argument("--speed", type=between(0.001), help="times real time; by default as fast as answered")
+    parser.add_argument("--patience", type=between(0, 86400), metavar="SECONDS", help="how long to wait for an answer")
     parser.add_argument("--state", type=Path, metavar="DIR", help="keep unacknowledged metered values here")
-    parser.add_argument(
-        "--accounts", type=Path, metavar="DIR", help="log in with what commonwatt accounts wrote there"
-    )
+    parser.add_argument("--accounts", type=Path, metavar="DIR", help="log in with what commonwatt accounts wrote there")
     faults = parser.add_argument_group("faults")
     for flag, text in {
         "--drop": "a message is lost",
         "--repeat": "a message comes twice",
         "--silence": "a node is silent for an interval",
     }.items():
-        faults.add_argument(
-            flag, type=between(0, 1), default=0.0, metavar="P", help=f"the chance that {text}"
-        )
-    faults.add_argument(
-        "--delay", type=between(0, 3600), default=0.0, metavar="SECONDS", help="the longest delay"
-    )
+        faults.add_argument(flag, type=between(0, 1), default=0.0, metavar="P", help=f"the chance that {text}")
+    faults.add_argument("--delay", type=between(0, 3600), default=0.0, metavar="SECONDS", help="the longest delay")
     faults.add_argument("--seed", type=int, default=0)
     add_broker_options(parser)
     add_reading_options(parser)

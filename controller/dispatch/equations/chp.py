@@ -13,18 +13,19 @@ def chp_equations(chp: Chp, frame: Frame) -> UnitVariables:
     model, hours = frame.model, frame.hours
     usual = Range(chp.least_running_kw, chp.max_kw, chp.can_stop)
     ranges = [usual if available else Range(0.0, 0.0) for available in frame.available]
-    linked = frame.available[0] and (chp.can_stop or chp.ramp_kw_per_hour is not None)
+    linked = frame.available[0] and chp.links_intervals
     if linked:
+        assert len(frame.tree.ends) == 1, "starts and ramps are planned for one future"
         ranges[0] = open_range(chp, frame.state, hours)
     output = [
         model.variable(
             "chp",
             0.0 if open_to_it.may_be_off else open_to_it.low_kw * hours,
             open_to_it.high_kw * hours,
-            cost=chp.cost_per_kwh,
+            cost=chp.cost_per_kwh * chance,
             reluctance=frame.reluctance,
         )
-        for open_to_it in ranges
+        for open_to_it, chance in zip(ranges, frame.tree.chance, strict=True)
     ]
     if linked and chp.can_stop:
         _commitment(chp, frame, ranges, output)

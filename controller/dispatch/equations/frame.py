@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 from controller.community.state import UnitState
 from controller.dispatch.lp.model import Model, Variable
+from controller.dispatch.tree import Tree
 
 # Penalties, in multiples of the model's highest cost, rank what gives way first when not all can be had.
 STORE_BOUNDS_PENALTY = 1e2
@@ -15,6 +16,7 @@ CONNECTION_PENALTY = 1e6
 class Frame:
     model: Model
     hours: float
+    tree: Tree
     # One flag for each interval. Where intervals are linked, they are all alike.
     available: list[bool]
     state: UnitState

@@ -18,9 +18,7 @@ def least_reluctant(program: Program, answer: Answer, reluctance: Floats, solver
     if np.count_nonzero(free) <= program.rows:
         return answer.x
     blocks = program.blocks()
-    tied = (np.bincount(blocks, free) > np.bincount(blocks[program.columns :], minlength=blocks.max() + 1))[
-        blocks
-    ]
+    tied = (np.bincount(blocks, free) > np.bincount(blocks[program.columns :], minlength=blocks.max() + 1))[blocks]
     levels = program.levels(answer.x)
     movable = free & (program.low < program.high)
     low = np.where(movable, np.minimum(program.low - levels, 0), 0.0)
@@ -32,9 +30,7 @@ def least_reluctant(program: Program, answer: Answer, reluctance: Floats, solver
     return x
 
 
-def lowest_duals(
-    program: Program, answer: Answer, weights: Floats, penalised: Flags, solver: Solver
-) -> Floats:
+def lowest_duals(program: Program, answer: Answer, weights: Floats, penalised: Flags, solver: Solver) -> Floats:
     """Of all the marginal values that support an optimum, those with the least `weights · duals`.
 
     They are the duals of the cheapest way to use `weights` less in each row: the cost of the last unit.
@@ -48,9 +44,7 @@ def lowest_duals(
     if np.count_nonzero(inside) >= program.rows:
         return answer.duals
     blocks = program.blocks()
-    open_ = (
-        np.bincount(blocks, inside) < np.bincount(blocks[program.columns :], minlength=blocks.max() + 1)
-    )[blocks]
+    open_ = (np.bincount(blocks, inside) < np.bincount(blocks[program.columns :], minlength=blocks.max() + 1))[blocks]
     less = np.concatenate([np.zeros(program.columns), -weights])
     moves = replace(program, low=np.where(may_fall, -np.inf, less), high=np.where(may_rise, np.inf, less))
     columns = (open_ & (may_fall | may_rise))[: program.columns]

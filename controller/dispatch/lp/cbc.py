@@ -44,9 +44,7 @@ def solve(program: Program, search_seconds: float, gap: float, deadline_seconds:
 
 def _run(command: list[str], seconds: float) -> None:
     quiet = subprocess.DEVNULL
-    with subprocess.Popen(
-        command, stdin=quiet, stdout=quiet, stderr=subprocess.PIPE, start_new_session=True
-    ) as cbc:
+    with subprocess.Popen(command, stdin=quiet, stdout=quiet, stderr=subprocess.PIPE, start_new_session=True) as cbc:
         try:
             # Waiting on the pipe wakes at once; waiting on the process would poll.
             _, errors = cbc.communicate(timeout=seconds)
@@ -56,9 +54,7 @@ def _run(command: list[str], seconds: float) -> None:
             cbc.kill()
             raise SolverError("it did not answer in time") from None
     if cbc.returncode:
-        raise SolverError(
-            f"it ended with status {cbc.returncode} {errors[-200:].decode(errors='replace')}".strip()
-        )
+        raise SolverError(f"it ended with status {cbc.returncode} {errors[-200:].decode(errors='replace')}".strip())
 
 
 def _read(data: bytes, program: Program) -> Answer:

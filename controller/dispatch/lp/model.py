@@ -89,9 +89,7 @@ class Model:
         # Rounding clears the solvers' noise, so that both give the same digits; adding 0 clears -0.
         return Solution(np.clip(x.round(8), low, high) + 0.0, (duals * scale).round(9) + 0.0, columns)
 
-    def _program(
-        self, columns: Mapping[int, int], cost: Floats, low: Floats, high: Floats, binary: Floats
-    ) -> Program:
+    def _program(self, columns: Mapping[int, int], cost: Floats, low: Floats, high: Floats, binary: Floats) -> Program:
         rows = [constraint.expr for constraint in self._constraints]
         totals = np.array([-constraint.constant for constraint in self._constraints], dtype=float)
         senses = np.array([constraint.sense for constraint in self._constraints])

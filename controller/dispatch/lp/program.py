@@ -39,9 +39,7 @@ class Program:
 
     def levels(self, x: Floats) -> Floats:
         """The variables, followed by the rows' values."""
-        return np.concatenate(
-            [x, np.bincount(self.entry_row, self.entry_value * x[self.entry_column], self.rows)]
-        )
+        return np.concatenate([x, np.bincount(self.entry_row, self.entry_value * x[self.entry_column], self.rows)])
 
     def reduced_costs(self, duals: Floats) -> Floats:
         """What raising each variable or row by one would cost."""
