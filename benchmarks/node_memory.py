@@ -55,9 +55,7 @@ def write_site(folder: Path, broker_url: str, modbus_port: int) -> Path:
 async def publish_readings(link: Link) -> None:
     while True:
         for n in range(5, 10):
-            link.publish(
-                f"tele/m{n}/SENSOR", f'{{"ENERGY": {{"Total": {time.monotonic() / 1000}, "Power": 3600}}}}'
-            )
+            link.publish(f"tele/m{n}/SENSOR", f'{{"ENERGY": {{"Total": {time.monotonic() / 1000}, "Power": 3600}}}}')
         await asyncio.sleep(0.1)
 
 
@@ -79,10 +77,7 @@ async def measure(folder: Path, broker: LocalBroker, seconds: float) -> tuple[fl
         await asyncio.sleep(seconds)
         peak_kb = int(re.findall(r"VmHWM:\s*(\d+)", Path(f"/proc/{node.pid}/status").read_text())[0])
 
-    with (
-        log.open("w") as errors,
-        subprocess.Popen(words, stdout=subprocess.PIPE, stderr=errors, text=True) as node,
-    ):
+    with log.open("w") as errors, subprocess.Popen(words, stdout=subprocess.PIPE, stderr=errors, text=True) as node:
         try:
             await together(watch(), link.run(reports.append), publish_readings(link))
         finally:

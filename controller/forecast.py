@@ -45,10 +45,7 @@ def forecast(history: Floats, start: int, intervals: int, community: Community) 
     def along_time(values: ArrayLike) -> Floats:
         return np.asarray(values, dtype=float).reshape(-1, *[1] * (history.ndim - 1))
 
-    age_hours, lead_hours = (
-        along_time(np.arange(back)[::-1] * hours),
-        along_time(np.arange(1, intervals + 1) * hours),
-    )
+    age_hours, lead_hours = (along_time(np.arange(back)[::-1] * hours), along_time(np.arange(1, intervals + 1) * hours))
     known = ~np.isnan(recent + usual_recent)
     # Near dawn the usual value is almost nothing, and a ratio to it says little.
     floor = np.nan_to_num(usual).max(axis=0) / 10 + 1e-9

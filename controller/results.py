@@ -32,11 +32,7 @@ def write_results(replay: Replay, folder: str | os.PathLike[str]) -> Path:
     flows |= {
         name: np.broadcast_to(getattr(given, name)[:, None], given.alone.shape) for name in ("buy_price", "sell_price")
     }
-    flows |= {
-        "electric_price": schedule.electric_price,
-        "heat_price": schedule.heat_price,
-        "bill": plan.accounts.bill,
-    }
+    flows |= {"electric_price": schedule.electric_price, "heat_price": schedule.heat_price, "bill": plan.accounts.bill}
     if fleet.start_cost.any():
         flows["start_share"] = plan.accounts.start_share
     units = {

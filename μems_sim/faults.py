@@ -40,9 +40,7 @@ class FaultyLink(Link):
         send() if retain else self._pass_on(send)
 
     async def run(
-        self,
-        on_message: Callable[[Message], object] = lambda _: None,
-        on_connect: Callable[[], object] = lambda: None,
+        self, on_message: Callable[[Message], object] = lambda _: None, on_connect: Callable[[], object] = lambda: None
     ) -> None:
         await super().run(lambda message: self._pass_on(partial(on_message, message)), on_connect)
 

@@ -78,18 +78,11 @@ def _plant(rng: np.random.Generator, n: int, size_kw: float, heat_kw: float, fle
         if flexible and n % 3 == 0:
             stopping = {"min_kw": max_kw / 2, "can_stop": True, "start_cost": round(0.04 * max_kw, 2)}
             plant["chps.chp"] |= stopping | {"min_up_hours": 3, "min_down_hours": 2}
-    plant["boilers.boiler"] = {
-        "max_kw": round(1.3 * heat_kw),
-        "cost_per_kwh": round(rng.uniform(0.064, 0.078), 4),
-    }
+    plant["boilers.boiler"] = {"max_kw": round(1.3 * heat_kw), "cost_per_kwh": round(rng.uniform(0.064, 0.078), 4)}
     if flexible and n % 3 == 1:
         plant["heat_pumps.heat_pump"] = {"max_kw": round(heat_kw / 8), "cop": round(rng.uniform(2.7, 3.6), 1)}
     if flexible and n % 4 == 1:
-        plant["batteries.battery"] = {
-            "capacity_kwh": 2 * size_kw,
-            "max_kw": size_kw,
-            "round_trip_efficiency": 0.9,
-        }
+        plant["batteries.battery"] = {"capacity_kwh": 2 * size_kw, "max_kw": size_kw, "round_trip_efficiency": 0.9}
     if flexible and n % 4 == 0:
         plant["heat_stores.tank"] = {
             "capacity_kwh": round(3 * heat_kw),

@@ -52,11 +52,7 @@ class Simulation:
     """`broker_for` gives the broker, with its login, for a microgrid's name or the price feed's account."""
 
     def __init__(
-        self,
-        community: Community,
-        conditions: Conditions,
-        broker_for: Callable[[str], Broker],
-        settings: Settings,
+        self, community: Community, conditions: Conditions, broker_for: Callable[[str], Broker], settings: Settings
     ) -> None:
         self._community, self._given, self._settings = community, conditions, settings
         self._starts: list[int] = conditions.starts.tolist()

@@ -25,7 +25,7 @@ MIGRATIONS = [
     CREATE TABLE metered (
         start INTEGER, microgrid TEXT, {_SERIES}, payload TEXT NOT NULL, PRIMARY KEY (start, microgrid));
     CREATE TABLE alarms (raised_at REAL, kind TEXT, message TEXT, start INTEGER, microgrid TEXT);
-    """,
+    """
 ]
 
 

@@ -45,10 +45,7 @@ class Overview:
     def metered(self, values: Iterable[tuple[str, Metered]]) -> None:
         for name, metered in values:
             if metered.start in self._day:
-                self._metered.setdefault(metered.start, {})[name] = (
-                    metered.electric_load_kwh,
-                    metered.heat_load_kwh,
-                )
+                self._metered.setdefault(metered.start, {})[name] = (metered.electric_load_kwh, metered.heat_load_kwh)
 
     def _turn_to(self, start: int) -> None:
         midnight = datetime.fromtimestamp(start, self._community.zone).replace(hour=0, minute=0)
@@ -76,10 +73,7 @@ class Overview:
                 sums[source] += kwh / self._community.grid.hours
             sums["buy_price"], sums["sell_price"] = order.buy_price, order.sell_price
             if not order.alone:
-                sums["electric_price"], sums["heat_price"] = (
-                    trades["electric"]["price"],
-                    trades["heat"]["price"],
-                )
+                sums["electric_price"], sums["heat_price"] = (trades["electric"]["price"], trades["heat"]["price"])
             self._members[order.start] += 1
 
     def _add_units(self, sums: dict[str, float], name: str, powers: dict[str, dict[str, float]]) -> None:

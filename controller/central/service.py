@@ -66,9 +66,7 @@ class Controller:
             except InputError as error:
                 log.warning("a stored report no longer fits the community", microgrid=name, cause=str(error))
         await together(
-            self.link.run(self._receive, self._restore_retained),
-            self._decide_when_due(),
-            self._store_metered(),
+            self.link.run(self._receive, self._restore_retained), self._decide_when_due(), self._store_metered()
         )
 
     def _restore_retained(self) -> None:
@@ -140,13 +138,7 @@ class Controller:
                     # The nodes repeat their reports, and supply themselves meanwhile.
                     log.exception("an interval could not be decided", start=iso(batch.start))
                     self._raise(
-                        [
-                            Alarm(
-                                "local_rule",
-                                "the controller failed on this interval; see its log",
-                                batch.start,
-                            )
-                        ]
+                        [Alarm("local_rule", "the controller failed on this interval; see its log", batch.start)]
                     )
                 finally:
                     self._deciding = None
@@ -170,11 +162,7 @@ class Controller:
         alarms += [alarm for name, report in batch.reports.items() for alarm in self._plausibility.check(name, report)]
         if self.journal.trouble:
             alarms.append(
-                Alarm(
-                    "journal_unwritable",
-                    f"the journal cannot be written: {self.journal.trouble}",
-                    batch.start,
-                )
+                Alarm("journal_unwritable", f"the journal cannot be written: {self.journal.trouble}", batch.start)
             )
         is_late = any(alarm.kind == "report_late" for alarm in alarms)
         self.board.close_alarms({*(order.microgrid for order in newest), *([None] if newest and not is_late else [])})

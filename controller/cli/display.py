@@ -25,13 +25,7 @@ def savings(replay: Replay) -> str:
     for name, bill, alone in [*parts, ("community", summary["cost"], summary["standalone_cost"])]:
         saving = round(alone - bill, 2) + 0.0
         rows.append(
-            [
-                name,
-                f"{bill:,.2f}",
-                f"{alone:,.2f}",
-                f"{saving:,.2f}",
-                f"{saving / alone:.1%}" if alone > 0 else "",
-            ]
+            [name, f"{bill:,.2f}", f"{alone:,.2f}", f"{saving:,.2f}", f"{saving / alone:.1%}" if alone > 0 else ""]
         )
     lines = [table(rows)]
     if (cold_kwh := replay.plan.standalone.heat_unserved_kwh.sum()) > 0.5:

@@ -17,9 +17,7 @@ from controller.node.probe import Finding, Probe, probe
 
 def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("node_config", type=Path, metavar="NODE_CONFIG", help="the site's node file")
-    parser.add_argument(
-        "--json", action="store_true", help="print the values as JSON, with null for no reading"
-    )
+    parser.add_argument("--json", action="store_true", help="print the values as JSON, with null for no reading")
     parser.add_argument(
         "--wait",
         type=float,
@@ -52,9 +50,7 @@ def _entry(finding: Finding) -> tuple[str, float | None]:
 
 
 def _lines(result: Probe, with_values: bool) -> Iterator[str]:
-    width = max(
-        (len(f"{name}.{each.quantity}") for name, found in result.meters.items() for each in found), default=0
-    )
+    width = max((len(f"{name}.{each.quantity}") for name, found in result.meters.items() for each in found), default=0)
     for name, found in result.meters.items():
         causes: dict[str, list[str]] = {}
         for each in found:

@@ -68,11 +68,7 @@ def add_export_options(parser: argparse.ArgumentParser) -> None:
         help="the column with this name, or the only one containing it; repeated, the sum",
     )
     parser.add_argument(
-        "--where",
-        metavar="COLUMN=TEXT",
-        action="append",
-        default=[],
-        help="only rows whose cell contains TEXT",
+        "--where", metavar="COLUMN=TEXT", action="append", default=[], help="only rows whose cell contains TEXT"
     )
     parser.add_argument(
         "--unit", help="W, kW, MW, Wh, kWh, MWh or GJ; /kWh, /MWh or ct/kWh (default: as the file states)"

@@ -86,16 +86,10 @@ def e2_model(market: Market, e1_kwh: Floats, may_move: Flags, short_kwh: Floats,
         terms = []
         for n in np.flatnonzero(may_move[t]).tolist():
             if short_kwh[t] > 0:
-                room_kwh, gain = (
-                    market.max_kwh[t, n] - e1_kwh[t, n],
-                    market.buy_price[t] - market.cost_per_kwh[n],
-                )
+                room_kwh, gain = (market.max_kwh[t, n] - e1_kwh[t, n], market.buy_price[t] - market.cost_per_kwh[n])
                 moves.append(model.variable("raise", 0, max(room_kwh, 0), cost=-gain, reluctance=1 + n))
             else:
-                room_kwh, gain = (
-                    e1_kwh[t, n] - market.min_kwh[t, n],
-                    market.cost_per_kwh[n] - market.sell_price[t],
-                )
+                room_kwh, gain = (e1_kwh[t, n] - market.min_kwh[t, n], market.cost_per_kwh[n] - market.sell_price[t])
                 moves.append(model.variable("lower", 0, max(room_kwh, 0), cost=-gain, reluctance=len(market.site) - n))
             terms.append((moves[-1], 1.0))
             moved[t, n] = True

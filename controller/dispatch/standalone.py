@@ -53,10 +53,7 @@ def plain_standalone(fleet: Fleet, given: Conditions) -> Standalone:
     low_kwh, high_kwh = fleet.by_site(fleet.min_kwh * chp), fleet.by_site(fleet.max_kwh * chp)
     ratio, chp_cost = fleet.by_site(np.stack([fleet.heat_yield, fleet.fuel_cost]) * fleet.is_chp)
     boiler_kwh, boiler_cost = _boilers_in_merit_order(fleet, given)
-    electric_kwh, heat_kwh = (
-        given.electric_load_kwh - given.pv_kwh,
-        given.heat_load_kwh - given.solar_heat_kwh,
-    )
+    electric_kwh, heat_kwh = (given.electric_load_kwh - given.pv_kwh, given.heat_load_kwh - given.solar_heat_kwh)
 
     # What the CHP must give as 0, 1, 2… boilers run flat out. It covers at least what all of them cannot.
     boiled_kwh = np.concatenate([np.zeros((1, *heat_kwh.shape)), boiler_kwh.cumsum(axis=0)])

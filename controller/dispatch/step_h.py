@@ -13,12 +13,7 @@ import numpy as np
 from controller.community.conditions import Floats
 from controller.community.units import Chp, Store
 from controller.dispatch.equations.chp import chp_equations
-from controller.dispatch.equations.frame import (
-    CONNECTION_PENALTY,
-    UNSERVED_HEAT_PENALTY,
-    Frame,
-    UnitVariables,
-)
+from controller.dispatch.equations.frame import CONNECTION_PENALTY, UNSERVED_HEAT_PENALTY, Frame, UnitVariables
 from controller.dispatch.equations.heater import heater_equations
 from controller.dispatch.equations.store import store_equations
 from controller.dispatch.flows import NOTHING_KWH, electric_balance, grid_price

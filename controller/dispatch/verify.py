@@ -36,16 +36,12 @@ def verify(
     imported_kwh = flows.grid_buy_kwh + flows.electric_receive_kwh
     exported_kwh = flows.grid_sell_kwh + flows.electric_send_kwh
     electric_kwh = fleet.by_site(output_kwh * fleet.electric_yield) + given.pv_kwh - curtailed_kwh
-    _require(
-        _equal(electric_kwh + imported_kwh - exported_kwh, given.electric_load_kwh, size),
-        "electricity balances",
-    )
+    _require(_equal(electric_kwh + imported_kwh - exported_kwh, given.electric_load_kwh, size), "electricity balances")
     _require(imported_kwh * exported_kwh == 0, "no microgrid both imports and exports")
     piped_kwh = flows.heat_receive_kwh - flows.heat_send_kwh
     heat_kwh = fleet.by_site(output_kwh * fleet.heat_yield) + given.solar_heat_kwh + piped_kwh
     _require(
-        _equal(heat_kwh - flows.heat_waste_kwh + flows.heat_unserved_kwh, given.heat_load_kwh, size),
-        "heat balances",
+        _equal(heat_kwh - flows.heat_waste_kwh + flows.heat_unserved_kwh, given.heat_load_kwh, size), "heat balances"
     )
     _require(np.abs(piped_kwh) <= fleet.max_heat_exchange_kwh + _TOLERANCE, "heat pipes keep their limits")
     for sent, received in (
@@ -79,11 +75,7 @@ def shortfalls(fleet: Fleet, plan: Plan) -> list[Alarm]:
         Alarm(kind, text.format(amounts[t, site]), int(plan.conditions.starts[t]), names[site])
         for kind, amounts, text in (
             ("heat_unserved", plan.flows.heat_unserved_kwh, "{:,.6g} kWh of heat cannot be supplied"),
-            (
-                "connection_limit",
-                plan.flows.over_limit_kwh,
-                "the connection limit is exceeded by {:,.6g} kWh",
-            ),
+            ("connection_limit", plan.flows.over_limit_kwh, "the connection limit is exceeded by {:,.6g} kWh"),
         )
         for t, site in np.argwhere(amounts > _TOLERANCE)
     ]

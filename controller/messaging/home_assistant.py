@@ -33,11 +33,7 @@ def discovery_messages(community: Community) -> dict[str, str]:
     topics, messages = Topics(community.name), {}
     for name in community.microgrids:
         device_id = f"commonwatt_{_identifier(community.name, name)}"
-        device = {
-            "identifiers": [device_id],
-            "name": f"{community.name} {name}",
-            "manufacturer": "Commonwatt",
-        }
+        device = {"identifiers": [device_id], "name": f"{community.name} {name}", "manufacturer": "Commonwatt"}
         for title, leaf, value, kind in _sensors(community, name):
             config = {
                 "name": title,
@@ -57,17 +53,7 @@ def _sensors(community: Community, name: str) -> Iterator[tuple[str, str, str, d
     for title, (carrier, field) in _TRADES.items():
         yield title, "trades", f"value_json.{carrier}.{field} * {60 // community.interval_minutes}", _POWER
     for title, carrier in (("Electricity price", "electric"), ("Heat price", "heat")):
-        yield (
-            title,
-            "trades",
-            f"value_json.{carrier}.price",
-            {"unit_of_measurement": f"{community.currency}/kWh"},
-        )
+        yield (title, "trades", f"value_json.{carrier}.price", {"unit_of_measurement": f"{community.currency}/kWh"})
     for unit_name, unit in community.microgrids[name].units.items():
         field = "electric_kw" if yields(unit)[0] else "heat_kw"
-        yield (
-            f"{unit_name} setpoint",
-            "setpoints",
-            f"value_json.units[{json.dumps(unit_name)}].{field}",
-            _POWER,
-        )
+        yield (f"{unit_name} setpoint", "setpoints", f"value_json.units[{json.dumps(unit_name)}].{field}", _POWER)

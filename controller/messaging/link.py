@@ -61,9 +61,7 @@ class Link:
         await self._outbox.join()
 
     async def run(
-        self,
-        on_message: Callable[[Message], object] = lambda _: None,
-        on_connect: Callable[[], object] = lambda: None,
+        self, on_message: Callable[[Message], object] = lambda _: None, on_connect: Callable[[], object] = lambda: None
     ) -> None:
         """Stay connected until cancelled. A login or certificate that never worked raises `InputError`."""
         pause = _FIRST_PAUSE_SECONDS

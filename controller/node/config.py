@@ -74,9 +74,7 @@ class SiteSetup:
     @property
     def controls(self) -> dict[str, Control]:
         """All plant with a setpoint, by its key in the file."""
-        found: dict[str, Control] = {
-            f"units.{n}": unit for n, unit in self.file.units.items() if unit.setpoint
-        }
+        found: dict[str, Control] = {f"units.{n}": unit for n, unit in self.file.units.items() if unit.setpoint}
         return found | ({"pv_limit": self.file.pv_limit} if self.file.pv_limit else {})
 
     @property
@@ -131,9 +129,7 @@ def load_site(path: Path) -> SiteSetup:
     meters = {name: set_up_meter(name, table, path, file.poll_seconds) for name, table in file.meters.items()}
     try:
         microgrid = _microgrid(file, community)
-        setup = SiteSetup(
-            path, file, community, meters, read_formulas(file.series, file.units, meters, microgrid)
-        )
+        setup = SiteSetup(path, file, community, meters, read_formulas(file.series, file.units, meters, microgrid))
         _check_setpoints(setup)
         _check_lines(setup)
     except ValueError as error:
@@ -158,9 +154,7 @@ def _microgrid(file: NodeFile, community: Community) -> Microgrid:
 
 def _check_setpoints(setup: SiteSetup) -> None:
     if setup.file.may_write and not setup.controls:
-        raise ValueError(
-            "may_write: there is nothing to write to; give a unit a setpoint, or remove may_write"
-        )
+        raise ValueError("may_write: there is nothing to write to; give a unit a setpoint, or remove may_write")
     for name, table in setup.file.units.items():
         table.check_range(f"units.{name}", *running_range_kw(setup.microgrid.units[name]))
     if limit := setup.file.pv_limit:
@@ -175,13 +169,9 @@ def _check_setpoints(setup: SiteSetup) -> None:
         ):
             if point:
                 register = str(control.modbus), control.unit_id, point.function == 5, point.address
-                place = (
-                    (point.topic, point.payload) if point.topic else (*register, *point.before, *point.after)
-                )
+                place = (point.topic, point.payload) if point.topic else (*register, *point.before, *point.after)
                 if first.setdefault(place, f"{key}.{role}") != f"{key}.{role}":
-                    raise ValueError(
-                        f"{key}.{role}: writes to the same place as {first[place]}; give each its own"
-                    )
+                    raise ValueError(f"{key}.{role}: writes to the same place as {first[place]}; give each its own")
 
 
 def _check_lines(setup: SiteSetup) -> None:
@@ -190,6 +180,4 @@ def _check_lines(setup: SiteSetup) -> None:
     first: dict[str, tuple[str, Line]] = {}
     for key, line in lines.items():
         if line and first.setdefault(str(line), (key, line))[1] != line:
-            raise ValueError(
-                f"{key}.modbus: {first[str(line)][0]} uses {line} with other settings; make them agree"
-            )
+            raise ValueError(f"{key}.modbus: {first[str(line)][0]} uses {line} with other settings; make them agree")

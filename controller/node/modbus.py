@@ -126,12 +126,7 @@ class Bus:
 
         await self._ask(unit_id, address, request)
 
-    async def _ask(
-        self,
-        unit_id: int,
-        address: int,
-        request: Callable[[_Client], Awaitable[ModbusPDU]],
-    ) -> ModbusPDU:
+    async def _ask(self, unit_id: int, address: int, request: Callable[[_Client], Awaitable[ModbusPDU]]) -> ModbusPDU:
         try:
             async with self._turn:
                 client = await self._connected()
@@ -149,9 +144,7 @@ class Bus:
             if answer.exception_code in _GATEWAY_CODES:
                 raise DeviceError(self._silence(unit_id))
             cause = _REFUSALS.get(answer.exception_code, "it is busy or has a fault. Look at its display")
-            raise RefusedError(
-                f"register {address} was refused (exception {answer.exception_code}): {cause}."
-            )
+            raise RefusedError(f"register {address} was refused (exception {answer.exception_code}): {cause}.")
         return answer
 
     async def _connected(self) -> _Client:

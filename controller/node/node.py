@@ -143,9 +143,7 @@ class Node:
             measured = self._store.load("measured")
             missed_from = start if measured is None else self._grid.floor(measured) + step
         # Counters went on while this node was down, so those intervals may still be measured.
-        self._unmeasured += map(
-            Conduct, range(max(missed_from, start - _MAX_MISSED_INTERVALS * step), start, step)
-        )
+        self._unmeasured += map(Conduct, range(max(missed_from, start - _MAX_MISSED_INTERVALS * step), start, step))
         # If the clock was set back, what seemed over is not.
         self._unmeasured = [conduct for conduct in self._unmeasured if conduct.start < start]
         self._present, self._steered_by = Conduct(start), None
@@ -229,9 +227,7 @@ class Node:
         if not self._is_timely(order):
             return
         if lacking := self._microgrid.units.keys() - order.units.keys():
-            raise InputError(
-                f"it has no setpoint for {min(lacking)!r}; give node and controller the same units"
-            )
+            raise InputError(f"it has no setpoint for {min(lacking)!r}; give node and controller the same units")
         self._orders[order.start] = order
         self._store.save("orders", [kept.encode() for kept in self._orders.values()])
         self._check_answered(order.start)
@@ -239,10 +235,7 @@ class Node:
 
     def _keep_order(self, order: Setpoints) -> None:
         """Take up a stored order, unless the community file has changed under it."""
-        if (
-            order.end - order.start == self._grid.seconds
-            and order.units.keys() >= self._microgrid.units.keys()
-        ):
+        if order.end - order.start == self._grid.seconds and order.units.keys() >= self._microgrid.units.keys():
             self._orders[order.start] = order
 
     def _check_answered(self, start: int) -> None:

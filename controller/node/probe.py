@@ -43,13 +43,9 @@ async def probe(setup: SiteSetup, clock: Clock, wait_seconds: float) -> Probe:
     async def look() -> None:
         await sources.first_readings(wait_seconds)
         link = sources.link
-        outage = (
-            link and not link.connected and f"{setup.site_broker()}: {link.problem or 'no connection yet'}"
-        )
+        outage = link and not link.connected and f"{setup.site_broker()}: {link.problem or 'no connection yet'}"
         for name, meter in sources.meters.items():
-            result.meters[name] = _findings(
-                meter, clock.now(), outage if meter.setup.topic and outage else ""
-            )
+            result.meters[name] = _findings(meter, clock.now(), outage if meter.setup.topic and outage else "")
         result.notes += [alarm.message for alarm in wrong_signs(setup.formulas, sources.meters, {})]
         result.notes += cautions(setup)
         result.plant = await _plant(setup, sources)

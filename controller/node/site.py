@@ -30,9 +30,7 @@ def cautions(setup: SiteSetup) -> list[str]:
     for name, unit in setup.microgrid.units.items():
         flow = UnitFlow(name, "electric")
         if load and yields(unit)[0] and flow not in load:
-            notes.append(
-                f'electric_load lacks "+{flow}". Add it if {name} is behind the meters of that series.'
-            )
+            notes.append(f'electric_load lacks "+{flow}". Add it if {name} is behind the meters of that series.')
         elif load and flow in load and not (setup.formulas.is_metered(name) or name in setup.commanded):
             notes.append(f"{name} is neither metered nor commanded, so the electric load is only a guess.")
     if not setup.file.may_write:

@@ -19,9 +19,7 @@ _NOTABLE_KW = 0.01
 class Steering:
     """Commands the plant interval by interval, and remembers run times across restarts."""
 
-    def __init__(
-        self, name: str, microgrid: Microgrid, grid: IntervalGrid, plant: Plant, store: NodeStore
-    ) -> None:
+    def __init__(self, name: str, microgrid: Microgrid, grid: IntervalGrid, plant: Plant, store: NodeStore) -> None:
         self._microgrid, self._grid, self._plant, self._store = microgrid, grid, plant, store
         self._log = structlog.get_logger().bind(microgrid=name)
         self._conduct: Conduct | None = None
@@ -104,13 +102,9 @@ class Steering:
         states = dict(self._states)
         for name, state in self._states.items():
             if self._command:
-                states[name] = state_after(
-                    self._microgrid.units[name], state, self._command.outputs_kw[name], hours
-                )
+                states[name] = state_after(self._microgrid.units[name], state, self._command.outputs_kw[name], hours)
             elif isinstance(state, ChpState):
-                states[name] = ChpState(
-                    state.running, state.for_hours + hours, None if hours else state.electric_kw
-                )
+                states[name] = ChpState(state.running, state.for_hours + hours, None if hours else state.electric_kw)
         return states
 
     def chp_histories(self, start: int) -> dict[str, ChpHistory]:

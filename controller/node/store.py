@@ -35,17 +35,13 @@ class NodeStore:
                 path.parent.mkdir(parents=True, exist_ok=True)
             self._db = sqlite3.connect(path or ":memory:", isolation_level=None, timeout=0.5)
         except (OSError, sqlite3.Error) as error:
-            raise InputError(
-                f"{path}: cannot hold the node's state: {error}. Choose another place."
-            ) from None
+            raise InputError(f"{path}: cannot hold the node's state: {error}. Choose another place.") from None
         try:
             self._claim(owner)
         except (sqlite3.Error, InputError) as error:
             self._db.close()
             cause = "another node is using it" if "locked" in str(error) else error
-            raise InputError(
-                f"{path}: cannot hold the node's state: {cause}. Give each node its own file."
-            ) from None
+            raise InputError(f"{path}: cannot hold the node's state: {cause}. Give each node its own file.") from None
 
     def _claim(self, owner: str) -> None:
         self._db.execute("PRAGMA locking_mode = EXCLUSIVE")

@@ -18,16 +18,8 @@ _SECONDS_IN_YEAR_5000 = 1e11
 
 
 def checked_topic(text: str) -> str:
-    if (
-        not text
-        or len(text) > 1000
-        or text != text.strip()
-        or not text.isprintable()
-        or set(text) & {"+", "#"}
-    ):
-        raise ValueError(
-            f"{shown(text)} is no single topic; write it out, with no + or # and no outer spaces"
-        )
+    if not text or len(text) > 1000 or text != text.strip() or not text.isprintable() or set(text) & {"+", "#"}:
+        raise ValueError(f"{shown(text)} is no single topic; write it out, with no + or # and no outer spaces")
     return text
 
 

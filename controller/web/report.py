@@ -80,10 +80,7 @@ def _series(replay: Replay, fleet: Fleet) -> dict[str, Floats]:
             series[f"{KINDS[type(placed.unit)]}_content"] += plan.schedule.stored_kwh[:, n]
     # Those who trade all have the same prices: take them from the first who does.
     trader = np.arange(len(given)), given.alone.argmin(axis=1)
-    series |= {
-        "electric_price": plan.schedule.electric_price[trader],
-        "heat_price": plan.schedule.heat_price[trader],
-    }
+    series |= {"electric_price": plan.schedule.electric_price[trader], "heat_price": plan.schedule.heat_price[trader]}
     return series | {"buy_price": given.buy_price, "sell_price": given.sell_price}
 
 

@@ -145,10 +145,7 @@ def test_day_or_month_first_must_be_said(read):
 
 def test_consecutive_days_show_which_comes_first(read):
     content = dated("02/01/%Y %H:%M") + dated("03/01/%Y %H:%M")
-    assert read(content).starts[[0, -1]].tolist() == [
-        PAPER_START - 16 * 86_400,
-        PAPER_START - 14 * 86_400 - 3600,
-    ]
+    assert read(content).starts[[0, -1]].tolist() == [PAPER_START - 16 * 86_400, PAPER_START - 14 * 86_400 - 3600]
 
 
 @pytest.mark.parametrize(

@@ -17,13 +17,7 @@ def hourly(values, unit="kWh", start=0):
 
 def test_it_says_what_it_understood_and_leaves_the_unknown_empty(site):
     site.imported(hourly([1500, "", 500], "Load [Wh]"))
-    for fact in (
-        "'Load [Wh]'",
-        "unit:   Wh",
-        "Europe/Berlin",
-        "2026-01-15T00:00 to 2026-01-15T03:00",
-        "2.000 kWh",
-    ):
+    for fact in ("'Load [Wh]'", "unit:   Wh", "Europe/Berlin", "2026-01-15T00:00 to 2026-01-15T03:00", "2.000 kWh"):
         assert fact in site.said
     assert "1 intervals left empty: 2026-01-15T01:00" in site.said
     assert [row["electric_load_kwh"] for row in site.rows()] == ["1.5", "", "", "", "0.5", ""]

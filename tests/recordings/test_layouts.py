@@ -64,13 +64,7 @@ ENERGY = {
     "nanoseconds": (lines("name,time,mean", "power,{t}000000000,{v}"), "--unit", "kW"),
     "a logger that drifts": "time,kWh\n2026-01-15 00:00:04,1\n2026-01-15 00:59:58,2\n",
     "phase C": lines("time,CT energy Wh (C)", "2026-01-15 {a},{v}000"),
-    "named by OBIS code": (
-        lines("Zeit;1.29.0;2.29.0", "15.01.2026 {a};{v};0"),
-        "--column",
-        "1.29.0",
-        "--unit",
-        "kWh",
-    ),
+    "named by OBIS code": (lines("Zeit;1.29.0;2.29.0", "15.01.2026 {a};{v};0"), "--column", "1.29.0", "--unit", "kWh"),
     "gigajoules": lines("time,Heat GJ", "2026-01-15 {a},{v}", values=(0.0036, 0.0072)),
     "rates that take turns": (
         "time,day kWh,night kWh\n2026-01-15 00:00,,1\n2026-01-15 01:00,2,\n",
@@ -96,8 +90,7 @@ PRICES = {
         15,
     ),
     "nord pool": lines(
-        "Delivery Start (CET);Delivery End (CET);GER Price (EUR/MWh)",
-        "15.01.2026 {a}:00;15.01.2026 {b}:00;{v}00",
+        "Delivery Start (CET);Delivery End (CET);GER Price (EUR/MWh)", "15.01.2026 {a}:00;15.01.2026 {b}:00;{v}00"
     ),
     "hours as a range": "Elspot prices in EUR/MWh\n;Hours;SYS\n"
     "15-01-2026;00\xa0-\xa001;100,00\n15-01-2026;01\xa0-\xa002;200,00",
@@ -105,11 +98,7 @@ PRICES = {
     "cents": lines("Zeit;Preis (ct/kWh)", "15.01.2026 {a} Uhr;{v}0,0"),
     "surcharge": (lines("time,price_eur_per_mwh", "2026-01-15 {a},{v}", values=(-20, 80)), "--add", "0,12"),
     "parallel arrays": json.dumps({"unix_seconds": [EPOCH, EPOCH + 3600], "price": [100, 200], "unit": "EUR / MWh"}),
-    "pairs": (
-        json.dumps({"series": [[EPOCH * 1000, 100], [EPOCH * 1000 + 3_600_000, 200]]}),
-        "--unit",
-        "/MWh",
-    ),
+    "pairs": (json.dumps({"series": [[EPOCH * 1000, 100], [EPOCH * 1000 + 3_600_000, 200]]}), "--unit", "/MWh"),
     "today and tomorrow": (
         json.dumps(
             {
@@ -163,11 +152,7 @@ def test_negative_price_however_written(site, cell):
 
 def test_workbook_with_date_and_time_apart(site):
     book = openpyxl.Workbook()
-    for row in [
-        ["Meter 7"],
-        ["Date", "Time", "kWh"],
-        *([date(2026, 1, 15), time(n), n + 1.125] for n in (0, 1)),
-    ]:
+    for row in [["Meter 7"], ["Date", "Time", "kWh"], *([date(2026, 1, 15), time(n), n + 1.125] for n in (0, 1))]:
         book.active.append(row)
     book.save(site.folder / "meter.xlsx")
     assert site.imported(site.folder / "meter.xlsx") == dict(zip(HOURS, [1.125, 2.125], strict=True))

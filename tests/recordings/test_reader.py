@@ -136,10 +136,7 @@ def test_recorded_price_on_one_row_wins_and_the_tariff_fills_the_rest(read):
         ("2026-02-30 04:00,a,1,0,0,0,,", "row 6: .*is no time"),
         (",a,1,0,0,0,,", "row 6: has no time"),
         ("2026-01-01 04:00,a,1,0,,0,,", "row 6: pv_kwh of a has a gap"),
-        (
-            "2026-01-01 06:00,a,1,0,0,0,,",
-            "next to row 5: .* gap from 2026-01-01T04:00 to 2026-01-01T06:00.*--fill",
-        ),
+        ("2026-01-01 06:00,a,1,0,0,0,,", "next to row 5: .* gap from 2026-01-01T04:00 to 2026-01-01T06:00.*--fill"),
     ],
 )
 def test_bad_row_is_named(read, line, message):

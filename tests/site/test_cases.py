@@ -57,9 +57,7 @@ def test_payload_cases(real_data, tmp_path):
         name = {"shelly_3em": "shelly-em", "generic": "generic-mqtt"}.get(case["device"], case["device"])
         name = "wmbusmeters-heat" if name.startswith("wmbusmeters") else name.replace("_", "-")
         topic = "/".join(case["topic"].split("/")[: TOPIC_LEVELS.get(name)]).replace("/LWT", "/SENSOR")
-        table = (
-            f'[meters.m]\ndevice = "{name}"\ntopic = "{topic}"\n{GENERIC if name == "generic-mqtt" else ""}'
-        )
+        table = f'[meters.m]\ndevice = "{name}"\ntopic = "{topic}"\n{GENERIC if name == "generic-mqtt" else ""}'
         meter = Sources(site(tmp_path, table), SteppedClock()).meters["m"]
         for payload in [*filter(None, [case.get("previous")]), case["payload"]]:
             meter.receive(Message(case["topic"], payload.encode(), retained=False))

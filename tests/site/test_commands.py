@@ -113,9 +113,7 @@ async def test_node_reports_at_once_from_a_separate_site_broker_and_a_probe_leav
             running(publishing(meters, {"total_kwh": 165, "power_kw": 11})),
             client(broker, "commonwatt/#") as listener,
         ):
-            text = f'site_broker = "{site_broker.url}"' + THREE_METERS.format(
-                broker=broker.url, modbus=server.url
-            )
+            text = f'site_broker = "{site_broker.url}"' + THREE_METERS.format(broker=broker.url, modbus=server.url)
             async with node_process(path := node_file(tmp_path, text)) as node:
                 reports = await until(lambda: [m for m in listener.heard if m.topic.endswith("A/report")])
                 assert (await asyncio.to_thread(command, "probe", path)).returncode == 0
@@ -151,9 +149,7 @@ async def test_error_hands_mqtt_plant_back_too(tmp_path, broker, monkeypatch):
         raise ZeroDivisionError
 
     async with serving({1: boiler()}) as server, client(broker, "hob") as device:
-        text = (
-            "may_write = true" + WITH_BOILER.format(broker=broker.url, modbus=server.url).split("[units")[0]
-        )
+        text = "may_write = true" + WITH_BOILER.format(broker=broker.url, modbus=server.url).split("[units")[0]
         text += 'poll_seconds = 0.1\nunits.hob.setpoint = { topic = "hob", unit = "kW", hand_back = "auto" }'
         node = asyncio.create_task(run_site(site(tmp_path, text, BOILER), WallClock()))
         await until(lambda: device.heard)
@@ -167,8 +163,6 @@ async def test_error_hands_mqtt_plant_back_too(tmp_path, broker, monkeypatch):
 @pytest.mark.skipif(sys.platform != "linux", reason="reads memory from /proc")
 def test_node_with_ten_meters_stays_under_100_mb_and_loads_no_solver():
     script = ROOT / "benchmarks" / "node_memory.py"
-    done = subprocess.run(
-        [sys.executable, script, "--seconds", "0"], capture_output=True, text=True, timeout=90
-    )
+    done = subprocess.run([sys.executable, script, "--seconds", "0"], capture_output=True, text=True, timeout=90)
     assert done.returncode == 0, done.stdout + done.stderr
     assert "solver modules loaded: none" in done.stdout

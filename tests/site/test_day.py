@@ -12,18 +12,7 @@ from controller.central.service import Controller
 from controller.community.intervals import iso
 from controller.node.config import load_site
 from controller.node.site import run_site
-from tests.site.bench import (
-    BOILER,
-    CHP,
-    COMMUNITY,
-    HOUR,
-    Device,
-    SteppedClock,
-    client,
-    node_file,
-    running,
-    serving,
-)
+from tests.site.bench import BOILER, CHP, COMMUNITY, HOUR, Device, SteppedClock, client, node_file, running, serving
 from tests.support import command, until
 
 # The last day of a month, so that the order for the hour after it is on another bill.
@@ -98,15 +87,11 @@ class World:
         for hour in range(24):
             kwh = self.kwh[hour]
             exchanges = [kwh["A"], kwh["B"]] if hour in hours_apart else [kwh["A"] + kwh["B"]]
-            total += (
-                0.25 * kwh["chp"] + 0.1 * kwh["hob"] + sum(x * (0.3 if x > 0 else 0.1) for x in exchanges)
-            )
+            total += 0.25 * kwh["chp"] + 0.1 * kwh["hob"] + sum(x * (0.3 if x > 0 else 0.1) for x in exchanges)
         return total
 
 
-async def test_site_keeps_its_heat_and_the_bill_adds_up_though_a_meter_dies_and_the_controller_leaves(
-    tmp_path, broker
-):
+async def test_site_keeps_its_heat_and_the_bill_adds_up_though_a_meter_dies_and_the_controller_leaves(tmp_path, broker):
     clock, journal_path = SteppedClock(MIDNIGHT), tmp_path / "journal.sqlite"
     world = World(clock)
 
@@ -115,9 +100,7 @@ async def test_site_keeps_its_heat_and_the_bill_adds_up_though_a_meter_dies_and_
             await Controller(setups[0].community, broker.address, journal, clock).run()
 
     async def heard(leaf, starts):
-        wanted = {
-            (f"commonwatt/test/microgrids/{name}/{leaf}", iso(start)) for name in "AB" for start in starts
-        }
+        wanted = {(f"commonwatt/test/microgrids/{name}/{leaf}", iso(start)) for name in "AB" for start in starts}
         await until(lambda: wanted <= {(m.topic, json.loads(m.payload)["start"]) for m in listener.heard})
 
     async def run_until(hour, with_controller):
@@ -134,9 +117,7 @@ async def test_site_keeps_its_heat_and_the_bill_adds_up_though_a_meter_dies_and_
         for name, text in (("A", SITE), ("B", NEIGHBOUR)):
             (folder := tmp_path / name).mkdir()
             text = (TOP + text).replace("BROKER", broker.url).replace("METERS", meters.url)
-            path = node_file(
-                folder, text.replace("PLANT", plant.url), CHP + BOILER + "[microgrids.B]", COMMUNITY
-            )
+            path = node_file(folder, text.replace("PLANT", plant.url), CHP + BOILER + "[microgrids.B]", COMMUNITY)
             path.write_text(path.read_text().replace('microgrid = "A"', f'microgrid = "{name}"'))
             setups.append(load_site(path))
         async with running(control()):

@@ -109,9 +109,7 @@ def test_dead_meter_is_estimated_from_history_and_its_catch_up_makes_no_spike(ri
     for _ in range(3):
         metered = site.hour(grid=20, silent=["grid"])
         assert load(metered) == (10, "estimated") and metered.quality["electric_exchange_kwh"] == "estimated"
-    assert [(alarm.kind, "grid" in alarm.message) for alarm in site.meters.alarms()] == [
-        ("meter_silent", True)
-    ]
+    assert [(alarm.kind, "grid" in alarm.message) for alarm in site.meters.alarms()] == [("meter_silent", True)]
     assert site.meters.expect(site.clock.time).electric_load_kwh == pytest.approx(10)
     assert load(site.hour(grid=20)) == (20, "measured")
     assert site.meters.alarms() == []
@@ -237,11 +235,7 @@ def test_unit_is_metered_and_falls_back_on_its_command(rig):
 
 def test_unit_that_is_neither_metered_nor_commanded_is_left_out(rig):
     metered = rig(units=CHP).hour(grid=5)
-    assert (metered.units, metered.quality["units.chp"], metered.electric_exchange_kwh) == (
-        {},
-        "missing",
-        None,
-    )
+    assert (metered.units, metered.quality["units.chp"], metered.electric_exchange_kwh) == ({}, "missing", None)
 
 
 def test_site_with_an_unmetered_unit_gets_its_first_report(rig):
@@ -251,7 +245,5 @@ def test_site_with_an_unmetered_unit_gets_its_first_report(rig):
 
 
 def test_named_exchange_meters_are_signed(rig):
-    metered = rig(GRID_ONLY + '\nheat_exchange = ["+roof.import", "-engine.import"]').hour(
-        grid=1, roof=2, engine=9
-    )
+    metered = rig(GRID_ONLY + '\nheat_exchange = ["+roof.import", "-engine.import"]').hour(grid=1, roof=2, engine=9)
     assert (metered.heat_exchange_kwh, metered.quality["heat_exchange_kwh"]) == (-7, "measured")

@@ -124,9 +124,7 @@ async def test_meters_behind_a_gateway_share_a_connection_that_a_dead_one_does_n
 
 async def test_reading_goes_stale_and_returns_with_its_gateway(tmp_path):
     clock, port = SteppedClock(), free_port()
-    sources = Sources(
-        site(tmp_path, "modbus_timeout_seconds = 0.5\n" + meter("m", f"tcp://127.0.0.1:{port}")), clock
-    )
+    sources = Sources(site(tmp_path, "modbus_timeout_seconds = 0.5\n" + meter("m", f"tcp://127.0.0.1:{port}")), clock)
     grid = sources.meters["m"]
     with contextlib.closing(sources):
         async with serving({1: Device().sdm630(5)}, port=port):
@@ -154,9 +152,7 @@ async def serial_cable():
 async def test_rtu_line_with_two_meters_and_a_dead_one(tmp_path, serial_cable):
     ours, theirs = serial_cable
     url = f"rtu://{ours}?baud=19200"
-    text = "modbus_timeout_seconds = 1\n" + "".join(
-        meter(f"m{n}", url, more=f"unit_id = {n}") for n in (1, 2, 3)
-    )
+    text = "modbus_timeout_seconds = 1\n" + "".join(meter(f"m{n}", url, more=f"unit_id = {n}") for n in (1, 2, 3))
     async with serving({1: Device().sdm630(11, 1, 2.5), 3: Device().sdm630(33, 3, -1)}, serial_port=theirs):
         result = await probe(site(tmp_path, text), WallClock(), 1)
     values = {name: [each.value for each in found] for name, found in result.meters.items()}

@@ -26,9 +26,7 @@ def meter_of(tmp_path, clock):
 
 
 def say(meter, topic, payload, retained=False):
-    meter.receive(
-        Message(topic, (payload if isinstance(payload, str) else json.dumps(payload)).encode(), retained)
-    )
+    meter.receive(Message(topic, (payload if isinstance(payload, str) else json.dumps(payload)).encode(), retained))
 
 
 def value(meter, quantity):

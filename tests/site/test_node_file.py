@@ -81,16 +81,12 @@ async def test_node_that_commands_heat_needs_a_heat_load(tmp_path):
     ("more", "note"), [("", 'lacks "+units.chp.electric"'), (', "units.chp.electric"', "only a guess")]
 )
 def test_chp_that_the_load_cannot_account_for_gets_a_caution(tmp_path, more, note):
-    (caution,) = cautions(
-        site(tmp_path, f'series.electric_load = ["grid.import"{more}]\n{GRID}', CHP + BOILER)
-    )
+    (caution,) = cautions(site(tmp_path, f'series.electric_load = ["grid.import"{more}]\n{GRID}', CHP + BOILER))
     assert note in caution
 
 
 def test_own_device_file_is_found_beside_the_node_file_and_its_mistakes_are_its_own(tmp_path):
-    device = (
-        'title = "Mine"\ntransport = "modbus"\nvalues.heat = { address = 4, type = "uint32", unit = "MWh" }'
-    )
+    device = 'title = "Mine"\ntransport = "modbus"\nvalues.heat = { address = 4, type = "uint32", unit = "MWh" }'
     (tmp_path / "mine.toml").write_text(device)
     text = GRID.replace("eastron-sdm630", "mine.toml")
     assert site(tmp_path, text).meters["grid"].device.values["heat"].converted(2) == 2000
@@ -114,18 +110,12 @@ def test_site_broker_never_gets_the_communitys_password(tmp_path, monkeypatch):
     top = 'broker = "mqtt://a@127.0.0.1:1999"\npassword_file = "secret"\n'
     assert site(tmp_path, top + GRID).site_broker().password == "sesame"
     setup = site(tmp_path, f'{top}site_broker = "mqtt://127.0.0.1:1884"\n{GRID}')
-    assert (setup.broker().password, setup.site_broker().password, setup.site_broker().port) == (
-        "sesame",
-        None,
-        1884,
-    )
+    assert (setup.broker().password, setup.site_broker().password, setup.site_broker().port) == ("sesame", None, 1884)
 
 
 def test_default_lead_covers_the_controllers_wait_and_fits_five_minutes(tmp_path):
     def lead(keys):
-        return load_site(
-            node_file(tmp_path, GRID, community=f"interval_minutes = 5\n{keys}{COMMUNITY}")
-        ).lead_seconds
+        return load_site(node_file(tmp_path, GRID, community=f"interval_minutes = 5\n{keys}{COMMUNITY}")).lead_seconds
 
     assert 30 + 20 < lead("") < 300
     assert 200 + 20 < lead("report_wait_seconds = 200") < 300

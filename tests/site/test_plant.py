@@ -59,9 +59,7 @@ def bench(tmp_path):
     async def make(text, units=CHP, top="", sleepers=2):
         device, clock = Device().put(3, 0, [0] * 130).put(3, 6358, [0] * 3).put(1, 7, [0]), SteppedClock()
         async with serving({1: device}) as server:
-            setup = site(
-                tmp_path, f"may_write = true\n{top}\n{METER}{text}".replace("URL", server.url), units
-            )
+            setup = site(tmp_path, f"may_write = true\n{top}\n{METER}{text}".replace("URL", server.url), units)
             with contextlib.closing(NodeStore(None, "test")) as store:
                 sources = Sources(setup, clock)
                 meters = SiteMeters(setup, sources.meters, clock, store)
@@ -120,9 +118,7 @@ async def test_device_that_keeps_nothing_is_not_worn_out_and_becomes_unavailable
 )
 async def test_setpoint_is_scaled_signed_and_never_rounded_out_of_range(bench, units, setpoint, kw, write):
     name = units.split()[0].split(".")[1]
-    async with bench(
-        f'[units.{name}]\nmodbus = "URL"\nsetpoint = {{ {setpoint}, hand_back = 0 }}', units
-    ) as unit:
+    async with bench(f'[units.{name}]\nmodbus = "URL"\nsetpoint = {{ {setpoint}, hand_back = 0 }}', units) as unit:
         assert await unit.command(**{name: kw}) + await unit.wait(2) == [write]
 
 
@@ -134,9 +130,7 @@ async def test_setpoint_that_lapses_is_repeated_and_enable_may_be_a_coil(bench):
         assert await chp.wait(6) == [(16, 20, [30])] * 2
 
 
-@pytest.mark.parametrize(
-    ("more", "beats"), [("", [2, 3]), (", echo = 108", [77, 77]), (", value = 60", [60, 60])]
-)
+@pytest.mark.parametrize(("more", "beats"), [("", [2, 3]), (", echo = 108", [77, 77]), (", value = 60", [60, 60])])
 async def test_heartbeat_runs_until_the_plant_is_handed_back(bench, more, beats):
     async with bench(SMARTBLOCK + f"heartbeat = {{ address = 119{more} }}") as chp:
         chp.device.holding[108] = 77

@@ -64,9 +64,7 @@ async def test_hours_that_the_node_was_down_are_published_once_a_slow_meter_has_
         for _ in range(2):
             count = sum(message.topic == "z/grid" for message in listener.heard)
             listener.publish("z/grid", json.dumps({"energy": kwh, "power": 6000}))
-            await until(
-                lambda count=count: sum(message.topic == "z/grid" for message in listener.heard) > count
-            )
+            await until(lambda count=count: sum(message.topic == "z/grid" for message in listener.heard) > count)
 
     async with client(broker, TOPIC + "metered", "z/grid") as listener:
         async with running(run_site(setup, clock)):

@@ -47,12 +47,7 @@ def test_boiler_that_cycles_on_its_thermostat_stays_available():
 
 def test_broken_unit_is_tried_again_after_15_30_and_then_every_60_minutes():
     out_and_back = changes(lambda _: True, 300)
-    assert [back - out for out, back in zip(out_and_back[::2], out_and_back[1::2], strict=False)] == [
-        15,
-        30,
-        60,
-        60,
-    ]
+    assert [back - out for out, back in zip(out_and_back[::2], out_and_back[1::2], strict=False)] == [15, 30, 60, 60]
 
 
 def test_unit_that_has_worked_again_starts_with_a_clean_record():

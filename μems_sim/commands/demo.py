@@ -74,10 +74,7 @@ def run(args: argparse.Namespace) -> int:
     folder = example_folder("estate" if args.storage else "paper")
     community = load_community(folder / "community.toml")
     conditions = read_recording(next(folder.glob("*.csv")), community).conditions
-    settings, narrator = (
-        Settings(args.speed or (_WATCHABLE_SPEED if args.watch else None)),
-        Narrator(community),
-    )
+    settings, narrator = (Settings(args.speed or (_WATCHABLE_SPEED if args.watch else None)), Narrator(community))
     with (
         LocalBroker() as broker,
         JournalWriter(None, community) as journal,

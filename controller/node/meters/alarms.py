@@ -21,11 +21,7 @@ def is_asleep(meter: Meter, now: float, zone: ZoneInfo) -> bool:
 def silences(
     formulas: Formulas, meters: Mapping[str, Meter], now: float, awake_seconds: float, zone: ZoneInfo
 ) -> Iterator[NodeAlarm]:
-    used = {
-        *formulas.channels,
-        *formulas.contents.values(),
-        *(channel for _, channel in formulas.powers.values()),
-    }
+    used = {*formulas.channels, *formulas.contents.values(), *(channel for _, channel in formulas.powers.values())}
     for name, meter in meters.items():
         silent = sorted(c.quantity for c in used if c.meter == name and not meter.fresh(c.quantity))
         is_overdue = meter.has_failed or awake_seconds > meter.setup.stale_seconds

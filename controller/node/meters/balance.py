@@ -93,6 +93,4 @@ class Balance:
 
 
 def _sum(parts: list[Energy]) -> Energy:
-    return Energy(
-        sum((part.kwh for part in parts), 0.0), max((p.grade for p in parts), default=Grade.MEASURED)
-    )
+    return Energy(sum((part.kwh for part in parts), 0.0), max((p.grade for p in parts), default=Grade.MEASURED))

@@ -72,8 +72,7 @@ def _register(name: str, value: RegisterValue) -> str:
 
 def _topic(name: str, value: TopicValue) -> str:
     places = [
-        " or ".join(f"`{text}`" for text in texts if text not in ("", "{topic}"))
-        for texts in (value.topic, value.key)
+        " or ".join(f"`{text}`" for text in texts if text not in ("", "{topic}")) for texts in (value.topic, value.key)
     ]
     terms = "".join([*(f" + `{key}`" for key in value.add), *(f" − `{key}`" for key in value.subtract)])
     return f"`{name}`: {', key '.join(filter(None, places)) or 'the payload'}{terms}, {_unit(value)}"

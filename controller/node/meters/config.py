@@ -8,14 +8,7 @@ from pydantic import Field
 
 from controller.community.errors import InputError
 from controller.community.files import Table, read_toml
-from controller.node.meters.device import (
-    ModbusDevice,
-    MqttDevice,
-    Seconds,
-    Topics,
-    check_device,
-    device_path,
-)
+from controller.node.meters.device import ModbusDevice, MqttDevice, Seconds, Topics, check_device, device_path
 from controller.node.modbus import Line, LineUrl, UnitId
 from controller.node.texts import Topic, filled
 
@@ -63,9 +56,7 @@ def set_up_meter(name: str, table: MeterTable, path: Path, poll_seconds: float) 
     usual_seconds = _MQTT_STALE_SECONDS if table.topic else 120.0
     stale_seconds = device.stale_seconds or max(usual_seconds, 3 * poll_seconds)
     if table.modbus and stale_seconds < 2 * poll_seconds:
-        raise InputError(
-            f"{path}: meters.{name}.stale_seconds: is under two polls; raise it to {2 * poll_seconds:g}"
-        )
+        raise InputError(f"{path}: meters.{name}.stale_seconds: is under two polls; raise it to {2 * poll_seconds:g}")
     return MeterSetup(
         device, table.modbus, table.unit_id, table.topic or "", table.ratio, table.invert_power, stale_seconds
     )
@@ -78,11 +69,7 @@ def _device(name: str, table: MeterTable, path: Path) -> ModbusDevice | MqttDevi
     if isinstance(plain, MqttDevice):
         needed, example, foreign = "topic", plain.topic_example or "meters/grid", {"modbus", "unit_id"}
     else:
-        needed, example, foreign = (
-            "modbus",
-            "tcp://127.0.0.1:502",
-            {"topic", "availability_topic", "on_change"},
-        )
+        needed, example, foreign = ("modbus", "tcp://127.0.0.1:502", {"topic", "availability_topic", "on_change"})
     if wrong := foreign & table.model_fields_set:
         raise ValueError(f"{table.device} has no use for {min(wrong)}; remove it, and give {needed}")
     if getattr(table, needed) is None:
@@ -92,9 +79,7 @@ def _device(name: str, table: MeterTable, path: Path) -> ModbusDevice | MqttDevi
     data["values"] = values | {key: values.get(key, {}) | changes for key, changes in table.values.items()}
     device = check_device(data, path, ("meters", name))
     if not device.quantities:
-        raise ValueError(
-            f"{table.device} has no values of its own; add a table [meters.{name}.values.import]"
-        )
+        raise ValueError(f"{table.device} has no values of its own; add a table [meters.{name}.values.import]")
     return device
 
 

@@ -103,13 +103,9 @@ def read_formulas(
         if unit.content is not None:
             sign, contents[name] = _one(f"units.{name}.content", unit.content, channels("kwh", "percent"))
             if sign < 0 or not isinstance(microgrid.units[name], Store):
-                raise ValueError(
-                    f"units.{name}.content: is for what a battery or a heat store holds; remove it"
-                )
+                raise ValueError(f"units.{name}.content: is for what a battery or a heat store holds; remove it")
     series = {
-        name: _terms(f"series.{name}", texts, [*summable, *possible])
-        for name, texts in table
-        if texts is not None
+        name: _terms(f"series.{name}", texts, [*summable, *possible]) for name, texts in table if texts is not None
     }
     for load, harvest, _ in BALANCES.values():
         if load in series:

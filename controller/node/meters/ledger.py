@@ -26,9 +26,7 @@ class Ledger:
         self._grid, self._meters, self._clock, self._store = setup.community.grid, meters, clock, store
         channels = setup.formulas.channels
         self._tallies = {c: Tally(self._grid, meters[c.meter].setup.stale_seconds) for c in channels}
-        self._counters = {
-            c: Counter() for c in channels if meters[c.meter].quantities[c.quantity].kind == "kwh"
-        }
+        self._counters = {c: Counter() for c in channels if meters[c.meter].quantities[c.quantity].kind == "kwh"}
         longest_round = max(120, 3 * setup.file.poll_seconds)
         self._commands = {name: Tally(self._grid, longest_round) for name in setup.commanded}
         self._pv_limits_kw: dict[int, float] = {}
@@ -68,10 +66,7 @@ class Ledger:
         """Whether every meter has been read since an interval ended, or is known to be silent."""
         return all(
             self._counted_until.get(channel, -math.inf) >= start + self._grid.seconds
-            or (
-                self._meters[channel.meter].has_failed
-                and not self._meters[channel.meter].fresh(channel.quantity)
-            )
+            or (self._meters[channel.meter].has_failed and not self._meters[channel.meter].fresh(channel.quantity))
             for channel in self._tallies
         )
 
@@ -89,9 +84,7 @@ class Ledger:
         record = {
             "interval_seconds": self._grid.seconds,
             "parts": {key: list(tally.parts.items()) for key, tally in self._by_identity().items()},
-            "counters": {
-                self._identity(channel): asdict(counter) for channel, counter in self._counters.items()
-            },
+            "counters": {self._identity(channel): asdict(counter) for channel, counter in self._counters.items()},
             "pv_limits_kw": list(self._pv_limits_kw.items()),
         }
         self._store.save("ledger", record)

@@ -34,9 +34,7 @@ class Meter:
 
     def fresh(self, quantity: str) -> Reading | None:
         reading = self._readings.get(quantity)
-        return (
-            reading if reading and abs(self._clock.now() - reading.time) <= self.setup.stale_seconds else None
-        )
+        return reading if reading and abs(self._clock.now() - reading.time) <= self.setup.stale_seconds else None
 
     def rate_kw(self, quantity: str) -> float | None:
         """The present power in the direction that a value counts; negative while it flows the other way."""

@@ -56,9 +56,7 @@ class SiteMeters:
         self._log_alarms()
         if np.isnan(values).any():
             return None
-        return Demand(
-            start=start, **dict(zip(SERIES, np.clip(values, 0, MAX_KWH).round(4).tolist(), strict=True))
-        )
+        return Demand(start=start, **dict(zip(SERIES, np.clip(values, 0, MAX_KWH).round(4).tolist(), strict=True)))
 
     def measure(self, conduct: Conduct) -> Metered | None:
         balance = self._balance(conduct.start)
@@ -78,9 +76,7 @@ class SiteMeters:
         if not units and not any(found.get(f"{name}_kwh") for name, t in self._formulas.series.items() if t):
             return None
         values: dict[str, Any] = {key: _plain(energy) for key, energy in found.items() if energy}
-        return Metered(
-            start=conduct.start, units=units, quality=quality, following=conduct.following, **values
-        )
+        return Metered(start=conduct.start, units=units, quality=quality, following=conduct.following, **values)
 
     def alarms(self) -> list[NodeAlarm]:
         now = self._clock.now()
@@ -141,9 +137,7 @@ class SiteMeters:
                 self._negative_kw[name] = balance.negative_kw[name]
             elif energy and energy.grade < Grade.GUESSED:
                 self._negative_kw.pop(name, None)
-        return [
-            energy.kwh if energy and energy.grade < Grade.GUESSED else math.nan for energy in found.values()
-        ]
+        return [energy.kwh if energy and energy.grade < Grade.GUESSED else math.nan for energy in found.values()]
 
     def _first_guess(self, running: int) -> list[float]:
         """With no history, the site is taken to go on as it does now."""

@@ -24,9 +24,7 @@ class SubscribedMeter(Meter):
         device, topic = setup.device, setup.topic
         self._topics = {n: [filled(t, topic) for t in value.topic] for n, value in device.values.items()}
         self._time_topic = filled(device.time.topic, topic) if device.time else None
-        self._alive: dict[str, bool | None] = dict.fromkeys(
-            filled(t, topic) for t in device.availability_topic
-        )
+        self._alive: dict[str, bool | None] = dict.fromkeys(filled(t, topic) for t in device.availability_topic)
         self.keepalive_topic = device.keepalive_topic and filled(device.keepalive_topic, topic)
         # The last number of each value, fresh or not, and which of them came retained and are not yet used.
         self._heard: dict[str, float] = {}
@@ -45,11 +43,7 @@ class SubscribedMeter(Meter):
             return f"{shown(offline[0], 120)} says that it is offline. Check its power and its network."
         topic = shown(self._topics[quantity][0], 120)
         if quantity in self._unproven:
-            age = (
-                "unknown age"
-                if self._stamp is None
-                else f"{(self._clock.now() - self._stamp) / 3600:.1f} h ago"
-            )
+            age = "unknown age" if self._stamp is None else f"{(self._clock.now() - self._stamp) / 3600:.1f} h ago"
             return (
                 f"{topic} has only a retained value ({self._heard[quantity]:g}, of {age}), which may be a dead "
                 "meter's. Wait for a new one, or set availability_topic and on_change."
@@ -127,14 +121,10 @@ class SubscribedMeter(Meter):
     def _numbers(self, values: dict[str, TopicValue], topic: str, content: object) -> dict[str, float]:
         numbers = {}
         for name, value in values.items():
-            first = next(
-                (part for key in value.key if (part := found_at(content, key)) is not ABSENT), ABSENT
-            )
+            first = next((part for key in value.key if (part := found_at(content, key)) is not ABSENT), ABSENT)
             parts = [first, *(found_at(content, key) for key in value.add + value.subtract)]
             signs = [1] * (1 + len(value.add)) + [-1] * len(value.subtract)
-            terms = [
-                sign * n for sign, part in zip(signs, parts, strict=True) if (n := number(part)) is not None
-            ]
+            terms = [sign * n for sign, part in zip(signs, parts, strict=True) if (n := number(part)) is not None]
             if len(terms) == len(parts):
                 numbers[name] = value.converted(sum(terms))
             elif ABSENT not in parts or not isinstance(content, dict):
@@ -142,9 +132,7 @@ class SubscribedMeter(Meter):
             else:
                 # A message may leave out what has not changed, so this is no fault once the value is known.
                 keys = ", ".join(value.key[:1] + value.add + value.subtract)
-                self._faults[name] = (
-                    f"{shown(content, 100)} lacks {keys}. Check the device type, or set its key."
-                )
+                self._faults[name] = f"{shown(content, 100)} lacks {keys}. Check the device type, or set its key."
         return numbers
 
     def _void(self, names: list[str], cause: str) -> None:

@@ -39,9 +39,7 @@ class Point(Encoding):
         if (self.address is None) == (self.topic is None):
             raise ValueError("give either address, for Modbus, or topic, for MQTT")
         if wrong := self.model_fields_set & (_MODBUS_KEYS if self.topic else _MQTT_KEYS):
-            raise ValueError(
-                f"{min(wrong)} has no use with {'a topic' if self.topic else 'an address'}; remove it"
-            )
+            raise ValueError(f"{min(wrong)} has no use with {'a topic' if self.topic else 'an address'}; remove it")
         words = len(self.before) + self.word_count + len(self.after)
         if self.function != 16 and words > 1:
             raise ValueError(f"function {self.function} writes a single word; use function = 16")
@@ -50,9 +48,7 @@ class Point(Encoding):
         if "{value}" not in self.payload:
             raise ValueError("payload lacks {value}; put that where the value belongs")
         if self.topic and self.state_topic == self.topic:
-            raise ValueError(
-                "state_topic would only echo the command; give the topic on which the device reports"
-            )
+            raise ValueError("state_topic would only echo the command; give the topic on which the device reports")
         return self
 
     @property
@@ -68,9 +64,7 @@ class Point(Encoding):
         low, high = (0, 1) if self.function == 5 else self.limits
         if not low <= raw <= high or (self.is_whole and raw != round(raw)):
             kind = "a coil" if self.function == 5 else self.type
-            raise ValueError(
-                f"{key} needs the value {raw:g}, which does not fit {kind}; change type or scale"
-            )
+            raise ValueError(f"{key} needs the value {raw:g}, which does not fit {kind}; change type or scale")
 
 
 class Setpoint(Point):

@@ -38,11 +38,7 @@ class SitePlant:
     """It has drivers only if the node file says that it may write."""
 
     def __init__(
-        self,
-        setup: SiteSetup,
-        meters: SiteMeters,
-        clock: Clock,
-        outlet_for: Callable[[Control, Point], Outlet],
+        self, setup: SiteSetup, meters: SiteMeters, clock: Clock, outlet_for: Callable[[Control, Point], Outlet]
     ) -> None:
         self._setup, self._meters, self._clock = setup, meters, clock
         self._units = setup.microgrid.units
@@ -51,8 +47,7 @@ class SitePlant:
             self._controls[_PV] = setup.file.pv_limit
         self._drivers = {name: Driver(control, outlet_for) for name, control in self._controls.items()}
         self._watches = {
-            name: Watch(60 * table.grace_minutes, 60 * table.retry_minutes)
-            for name, table in setup.commanded.items()
+            name: Watch(60 * table.grace_minutes, 60 * table.retry_minutes) for name, table in setup.commanded.items()
         }
         self._command: Command | None = None
         self._news = {name: asyncio.Event() for name in self._drivers}
@@ -65,9 +60,7 @@ class SitePlant:
     def follow(self, command: Command | None) -> None:
         self._command = command
         if command and not self.obeys:
-            log.info(
-                "only watching; not written", kw={n: round(kw, 3) for n, kw in command.outputs_kw.items()}
-            )
+            log.info("only watching; not written", kw={n: round(kw, 3) for n, kw in command.outputs_kw.items()})
         for event in self._news.values():
             event.set()
 

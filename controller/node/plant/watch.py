@@ -18,9 +18,7 @@ def deviation(unit: Unit, ordered_kw: float, actual_kw: float, content_kwh: floa
     if too_little and isinstance(unit, Store) and content_kwh is not None:
         left_kwh = content_kwh - unit.min_kwh if ordered_kw > 0 else unit.capacity_kwh - content_kwh
         too_little = left_kwh > 0.05 * unit.capacity_kwh
-    return (
-        f"it gives {actual_kw:.1f} kW for an order of {ordered_kw:.1f} kW" if too_little or too_much else None
-    )
+    return f"it gives {actual_kw:.1f} kW for an order of {ordered_kw:.1f} kW" if too_little or too_much else None
 
 
 class Watch:
