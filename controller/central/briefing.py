@@ -45,7 +45,9 @@ def brief(community: Community, journal: Journal, start: int, reports: Mapping[s
 
     series, others = _series(present, journal, starts, reports)
     conditions = Conditions.of(present, starts, series, *np.array(prices).T)
-    conditions.alone[:] = decided_prices is not None
+    # No site that obeys may count on heat from one that only watches. While all watch, nothing is at stake.
+    watching = np.array([bool(reports[name].watching) for name in present.microgrids])
+    conditions.alone[:] = (decided_prices is not None) | (watching & ~watching.all())
     conditions.available[:] = [p.name not in (reports[p.microgrid].unavailable or ()) for p in present.units]
     states, baseline = _states(present, journal, start, reports)
     return Briefing(Problem(Fleet(present), conditions, states, baseline, others), bool(first), alarms)

@@ -122,6 +122,8 @@ class Overview:
             quiet_seconds > _OVERDUE_INTERVALS * self._community.grid.seconds
         ):
             state = "silent"
+        elif latest and json.loads(latest.report).get("watching"):
+            state = "watching"
         else:
             state = "waiting" if latest is None else "alone" if latest.alone else "ok"
         return {

@@ -7,6 +7,7 @@ import random
 import secrets
 import socket
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import NamedTuple
 
 import aiomqtt
@@ -50,10 +51,10 @@ class Link:
         self._identifier = f"cw{secrets.token_hex(10)}"
         self._outbox: asyncio.Queue[tuple[str, str, bool]] = asyncio.Queue(MAX_QUEUED)
         self._log = structlog.get_logger().bind(broker=str(broker))
-        self._ever_connected = False
+        self._in_session = self._ever_connected = False
 
     def publish(self, topic: str, payload: str, retain: bool = False) -> None:
-        if self.connected and not self._outbox.full():
+        if self._in_session and not self._outbox.full():
             self._outbox.put_nowait((topic, payload, retain))
 
     async def flush(self) -> None:
@@ -79,7 +80,15 @@ class Link:
             await asyncio.sleep(random.uniform(pause / 2, pause))
             pause = min(pause * 2, _LONGEST_PAUSE_SECONDS)
 
-    def _client(self) -> aiomqtt.Client:
+    def _client(self, on_message: Callable[[Message], object]) -> aiomqtt.Client:
+        receive = partial(self._receive, on_message)
+
+        class Unqueued(asyncio.Queue[aiomqtt.Message]):
+            """Hands each message on as it is read. A flood then waits in the broker, not in our memory."""
+
+            def put_nowait(self, item: aiomqtt.Message) -> None:
+                receive(Message(item.topic.value, bytes(item.payload), item.retain))
+
         # A new client for each attempt: a reused one sends old publishes after newer ones.
         will = aiomqtt.Will(self._status_topic, OFFLINE, qos=1, retain=True) if self._status_topic else None
         return aiomqtt.Client(
@@ -92,20 +101,22 @@ class Link:
             will=will,
             keepalive=30,
             logger=_quiet,
-            max_queued_incoming_messages=MAX_QUEUED,
+            queue_type=Unqueued,
             socket_options=[(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)],
         )
 
     async def _session(self, on_message: Callable[[Message], object], on_connect: Callable[[], object]) -> None:
-        async with self._client() as client:
-            if self._subscriptions:
-                await client.subscribe([(topic, 1) for topic in self._subscriptions])
-            self.connected = self._ever_connected = True
-            self.problem = None
-            self._log.info("connected")
-            tasks = [asyncio.create_task(self._send(client)) for _ in range(_IN_FLIGHT)]
-            tasks.append(asyncio.create_task(self._receive(client, on_message)))
+        async with self._client(on_message) as client:
+            # Retained messages can come before `subscribe` returns, and their answers must not be dropped.
+            self._in_session = True
+            tasks = [asyncio.create_task(self._until_disconnected(client))]
             try:
+                if self._subscriptions:
+                    await client.subscribe([(topic, 1) for topic in self._subscriptions])
+                self.connected = self._ever_connected = True
+                self.problem = None
+                self._log.info("connected")
+                tasks += [asyncio.create_task(self._send(client)) for _ in range(_IN_FLIGHT)]
                 self._say_online()
                 on_connect()
                 done, _ = await asyncio.wait(tasks, return_when=asyncio.FIRST_COMPLETED)
@@ -116,7 +127,7 @@ class Link:
                 await self._wind_down(client, tasks)
 
     async def _wind_down(self, client: aiomqtt.Client, tasks: list[asyncio.Task[None]]) -> None:
-        self.connected = False
+        self.connected = self._in_session = False
         while not self._outbox.empty():
             self._outbox.get_nowait()
             self._outbox.task_done()
@@ -136,17 +147,19 @@ class Link:
             finally:
                 self._outbox.task_done()
 
-    async def _receive(self, client: aiomqtt.Client, on_message: Callable[[Message], object]) -> None:
-        async for received in client.messages:
-            message = Message(received.topic.value, bytes(received.payload), received.retain)
-            if message.topic != self._status_topic:
-                try:
-                    on_message(message)
-                except Exception:
-                    self._log.exception("a message could not be handled", topic=message.topic)
-            elif message.payload != ONLINE.encode() and not message.retained:
-                # The last will of an earlier, half-dead connection has come in after our own word.
-                self._say_online()
+    async def _until_disconnected(self, client: aiomqtt.Client) -> None:
+        """No message is ever queued, so this waits until it raises."""
+        await anext(client.messages)
+
+    def _receive(self, on_message: Callable[[Message], object], message: Message) -> None:
+        if message.topic != self._status_topic:
+            try:
+                on_message(message)
+            except Exception:
+                self._log.exception("a message could not be handled", topic=message.topic)
+        elif message.payload != ONLINE.encode() and not message.retained:
+            # The last will of an earlier, half-dead connection has come in after our own word.
+            self._say_online()
 
     def _say_online(self) -> None:
         if self._status_topic:

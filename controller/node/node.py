@@ -118,6 +118,7 @@ class Node:
             unavailable=sorted(self._plant.unavailable()) or None,
             chps=self._steering.chp_histories(start) or None,
             alarms=list(self._meters.alarms())[:20] or None,
+            watching=not self._plant.obeys or None,
         )
         # Trades that were retained from earlier are no answer to this report.
         self._trades.pop(start, None)

@@ -1,13 +1,14 @@
 """Turning an order, or the lack of one, into a command that keeps within the plant's own limits."""
 
+from collections.abc import Mapping
 from dataclasses import astuple
 
 import structlog
 
 from controller.community.intervals import IntervalGrid, iso
 from controller.community.model import Microgrid
-from controller.community.state import ChpState, UnitState, initial_state, state_after
-from controller.community.units import Store, output_of
+from controller.community.state import ChpState, Range, UnitState, initial_state, state_after
+from controller.community.units import Store, output_of, yields
 from controller.dispatch.local_rule import Command, local_rule, open_ranges
 from controller.messaging.payloads import ChpHistory, Demand, Following, Setpoints
 from controller.node.parts import Conduct, Plant
@@ -54,20 +55,27 @@ class Steering:
         ranges = open_ranges(self._microgrid, self._states, self._plant.unavailable(), hours)
         following: Following
         if order:
-            outputs = {}
-            for name, unit in self._microgrid.units.items():
-                wanted_kw = output_of(unit, order.units[name].electric_kw, order.units[name].heat_kw)
-                outputs[name] = ranges[name].nearest(wanted_kw)
-                if abs(outputs[name] - wanted_kw) > _NOTABLE_KW:
-                    self._log.warning("order clamped", unit=name, ordered_kw=wanted_kw, kw=outputs[name])
-            pv_limit_kw = order.pv_limit_kw if self._microgrid.pv_curtailable else None
-            self._command, following = Command(outputs, pv_limit_kw), "order"
+            self._command, following = self._obeying(order, ranges), "order"
         elif demand:
             self._command, following = local_rule(self._microgrid, demand.series, ranges, hours), "local_rule"
         else:
             self._command, following = None, "own_control"
         self._plant.follow(self._command)
         self._note(following)
+
+    def _obeying(self, order: Setpoints, ranges: Mapping[str, Range]) -> Command:
+        """The order within the plant's limits. Heat that a unit then fails to give is made up by the boilers."""
+        outputs, lost_heat_kw = {}, 0.0
+        for name, unit in self._microgrid.units.items():
+            wanted_kw = output_of(unit, order.units[name].electric_kw, order.units[name].heat_kw)
+            outputs[name] = ranges[name].nearest(wanted_kw)
+            if abs(outputs[name] - wanted_kw) > _NOTABLE_KW:
+                self._log.warning("order clamped", unit=name, ordered_kw=wanted_kw, kw=outputs[name])
+                lost_heat_kw += (min(max(wanted_kw, 0.0), unit.max_kw) - max(outputs[name], 0.0)) * yields(unit)[1]
+        for name, _ in sorted(self._microgrid.boilers.items(), key=lambda named: named[1].cost_per_kwh):
+            raised_kw = ranges[name].nearest(outputs[name] + max(lost_heat_kw, 0.0))
+            outputs[name], lost_heat_kw = raised_kw, lost_heat_kw - (raised_kw - outputs[name])
+        return Command(outputs, order.pv_limit_kw if self._microgrid.pv_curtailable else None)
 
     def _note(self, following: Following) -> None:
         assert self._conduct is not None

@@ -44,7 +44,7 @@ class _State:
         yield _family("latest_interval_start_seconds", "The start of the latest decided interval.", [], latest)
         raised = {(kind,): state["alarms_raised"].get(kind, 0) for kind in ADVICE}
         yield _family("alarms_total", "Alarms raised since the start.", ["kind"], raised)
-        up = {(site["name"],): site["state"] in ("ok", "alone") for site in state["microgrids"]}
+        up = {(site["name"],): site["state"] in ("ok", "alone", "watching") for site in state["microgrids"]}
         yield _family("microgrid_up", "1 while the microgrid reports.", ["microgrid"], up)
         setpoints, prices = {}, {}
         for site in filter(lambda site: site["setpoints"], state["microgrids"]):

@@ -14,9 +14,9 @@ from controller.replaying import Replay
 from controller.web.assets import plotly_path, render
 from controller.web.charts import time_charts
 
-# A chart first shows at most this many steps; zooming in shows the finest data that the page can hold.
-_OVERVIEW_STEPS, _DETAIL_STEPS = 400, 9000
-_STEP_HOURS = {1: "Hourly means", 24: "Daily means", 168: "Weekly means", 672: "Four-weekly means"}
+# The page holds each resolution that has at most so many steps, and shows the finest that is legible.
+_MOST_STEPS = 9000
+_STEP_HOURS = {1: "Hourly means", 6: "Six-hour means", 24: "Daily means", 168: "Weekly means", 672: "Four-weekly means"}
 _KIND_TITLES = {
     "chp": "CHP",
     "boiler": "Boiler",
@@ -29,8 +29,6 @@ _KIND_TITLES = {
 def render_report(replay: Replay) -> str:
     community, plan, fleet = replay.community, replay.plan, Fleet(replay.community)
     series, starts = _series(replay, fleet), plan.conditions.starts
-    overview = _view(replay, series, _OVERVIEW_STEPS)
-    detail = _view(replay, series, _DETAIL_STEPS) if len(starts) > _OVERVIEW_STEPS else None
     return render(
         "report.html",
         community=community,
@@ -44,7 +42,7 @@ def render_report(replay: Replay) -> str:
         has_stores=fleet.is_store.any(),
         has_starts=fleet.can_stop.any(),
         alarms=_alarms(replay),
-        data={"overview": overview, "detail": detail},
+        views=_views(replay, series),
         plotly=plotly_path().read_text(encoding="utf-8"),
     )
 
@@ -84,12 +82,17 @@ def _series(replay: Replay, fleet: Fleet) -> dict[str, Floats]:
     return series | {"buy_price": given.buy_price, "sell_price": given.sell_price}
 
 
-def _view(replay: Replay, series: dict[str, Floats], most_steps: int) -> dict[str, Any]:
-    """The charts in the finest steps of which there are at most `most_steps`."""
+def _views(replay: Replay, series: dict[str, Floats]) -> list[dict[str, Any]]:
+    """The charts at each resolution, from fine to coarse."""
+    per_hour, intervals = 60 // replay.community.interval_minutes, len(replay.plan.conditions)
+    titles = {hours * per_hour: title for hours, title in _STEP_HOURS.items()} | {1: ""}
+    sizes = [size for size in sorted(titles) if intervals <= size * _MOST_STEPS]
+    return [_view(replay, series, size) | {"title": titles[size]} for size in sizes]
+
+
+def _view(replay: Replay, series: dict[str, Floats], size: int) -> dict[str, Any]:
+    """The charts as means over `size` intervals."""
     community, starts = replay.community, replay.plan.conditions.starts
-    per_hour = 60 // community.interval_minutes
-    choices = [(1, ""), *((hours * per_hour, title) for hours, title in _STEP_HOURS.items())]
-    size, title = next((choice for choice in choices if len(starts) <= choice[0] * most_steps), choices[-1])
     cuts = np.arange(0, len(starts), size)
     counts = np.diff(cuts, append=len(starts))
     means = {
@@ -97,7 +100,7 @@ def _view(replay: Replay, series: dict[str, Floats], most_steps: int) -> dict[st
         for name, values in series.items()
     }
     edges = [*starts[cuts].tolist(), int(starts[-1]) + community.grid.seconds]
-    return time_charts(edges, means, community.zone, community.currency) | {"title": title}
+    return time_charts(edges, means, community.zone, community.currency)
 
 
 def _microgrids(replay: Replay) -> list[dict[str, Any]]:

@@ -4,7 +4,8 @@
 const POLL_MS = 1000;
 const TIMEOUT_MS = 5000;
 const MOST_CARDS = 60;
-const STATES = { ok: "✓ reporting", waiting: "waiting", alone: "! alone", silent: "! silent", offline: "! offline" };
+const STATES = { ok: "✓ reporting", waiting: "waiting", watching: "only watching",
+  alone: "! alone", silent: "! silent", offline: "! offline" };
 const drawn = {};
 let answeredAt = null;
 
@@ -79,7 +80,7 @@ function show(state) {
 
   byId("saving").textContent = `${number(state.standalone_cost - state.cost, 2)} ${state.currency}`;
   byId("cost").textContent = `${number(state.cost, 2)} ${state.currency}`;
-  const trades = state.microgrids.find((site) => site.state === "ok")?.trades;
+  const trades = (["ok", "watching"].map((wanted) => state.microgrids.find((site) => site.state === wanted)).find(Boolean))?.trades;
   for (const carrier of ["electric", "heat"]) {
     byId(`${carrier}-price`).textContent = trades ? `${Number(trades[carrier].price.toPrecision(4))} ${state.currency}/kWh` : "–";
   }

@@ -1,13 +1,13 @@
 // Draws the report's charts, zooms them together, and shows finer data once few enough steps are in sight.
 "use strict";
 
-const { overview, detail } = JSON.parse(document.getElementById("data").textContent);
+const views = JSON.parse(document.getElementById("data").textContent);
 const charts = [...document.querySelectorAll("[data-chart]")];
-const DETAIL_STEPS = 800;
+const PIXELS_PER_STEP = 3;
 
 function show(range) {
-  const inSight = (view) => view.times.filter((time) => time >= range[0] && time <= range[1]).length;
-  const view = detail && range && inSight(detail) <= DETAIL_STEPS ? detail : overview;
+  const inSight = (view) => view.times.filter((time) => !range || (time >= range[0] && time <= range[1])).length;
+  const view = views.find((each) => inSight(each) * PIXELS_PER_STEP <= charts[0].clientWidth) ?? views.at(-1);
   for (const label of document.querySelectorAll(".resolution")) label.textContent = view.title && `${view.title}.`;
   return Promise.all(charts.map((element) => drawChart(element, view, range && [...range])));
 }
