@@ -28,6 +28,8 @@ class FaultyLink(Link):
     """Faultless until `suffer` is called."""
 
     silent = False
+    # Sees every message as it arrives, for checks from outside.
+    on_arrival: Callable[[Message], object] | None = None
     _faults = Faults()
     _random = random.Random(0)
 
@@ -42,7 +44,12 @@ class FaultyLink(Link):
     async def run(
         self, on_message: Callable[[Message], object] = lambda _: None, on_connect: Callable[[], object] = lambda: None
     ) -> None:
-        await super().run(lambda message: self._pass_on(partial(on_message, message)), on_connect)
+        def arrive(message: Message) -> None:
+            if self.on_arrival:
+                self.on_arrival(message)
+            self._pass_on(partial(on_message, message))
+
+        await super().run(arrive, on_connect)
 
     def _pass_on(self, deliver: Callable[[], object]) -> None:
         if self.silent or self._random.random() < self._faults.drop:

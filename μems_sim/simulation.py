@@ -2,7 +2,7 @@
 
 import asyncio
 import contextlib
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Self
@@ -89,41 +89,46 @@ class Simulation:
         return sum(member.store.unacknowledged_count() for member in self.members.values())
 
     async def run(self) -> None:
+        """Play the whole recording."""
+        await together(self.play(), self.communicate())
+
+    async def communicate(self) -> None:
         feed = [self._feed.run(on_connect=self._publish_prices)] if self._feed else []
-        await together(self._play(), *feed, *(member.node.communicate() for member in self.members.values()))
+        await together(*feed, *(member.node.communicate() for member in self.members.values()))
 
-    async def _play(self) -> None:
-        members, loop = self.members.values(), asyncio.get_running_loop()
-        links = [member.link for member in members] + ([self._feed] if self._feed else [])
-        while not all(link.connected for link in links):
+    async def play_next(self, silenced: Collection[str] = ()) -> None:
+        """Report one interval, wait for the answers, and begin it. `communicate` must be running."""
+        start = self._starts[self.played]
+        links = [member.link for member in self.members.values()] + ([self._feed] if self._feed else [])
+        while not self.played and not all(link.connected for link in links):
             await asyncio.sleep(0.01)
-        began = loop.time()
-        for start in self._starts:
-            if self._feed and self.played % _PRICES_EVERY == 0:
-                self._publish_prices()
-                await self._feed.flush()
-            await self._play_interval(start)
-            self.played += 1
-            if self._settings.speed:
-                await asyncio.sleep(
-                    began + self.played * self._community.grid.seconds / self._settings.speed - loop.time()
-                )
-        self._clock.time = self._starts[-1] + self._community.grid.seconds
-        for member in members:
-            member.link.silent = False
-            member.node.tick()
-        await self._wait_while(lambda member: member.store.unacknowledged_count() > 0)
-
-    async def _play_interval(self, start: int) -> None:
+        if self._feed and self.played % _PRICES_EVERY == 0:
+            self._publish_prices()
+            await self._feed.flush()
         self._clock.time = start - _LEAD_SECONDS
         for name, member in self.members.items():
-            member.link.silent = self._settings.faults.silences(name, start)
+            member.link.silent = name in silenced
             member.node.report(start)
         if not await self._wait_while(lambda member: not member.link.silent and member.node.awaits_answer(start)):
             log.warning("not every node was answered; is the controller running?", start=iso(start))
         self._clock.time = start
         for member in self.members.values():
             member.node.tick()
+        self.played += 1
+
+    async def play(self) -> None:
+        """Play every interval, and wait for the last acknowledgements. `communicate` must be running."""
+        settings, seconds, loop = self._settings, self._community.grid.seconds, asyncio.get_running_loop()
+        for start in self._starts:
+            began = loop.time()
+            await self.play_next([name for name in self.members if settings.faults.silences(name, start)])
+            if settings.speed:
+                await asyncio.sleep(began + seconds / settings.speed - loop.time())
+        self._clock.time = self._starts[-1] + seconds
+        for member in self.members.values():
+            member.link.silent = False
+            member.node.tick()
+        await self._wait_while(lambda member: member.store.unacknowledged_count() > 0)
 
     async def _wait_while(self, waits: Callable[[Member], bool]) -> bool:
         """Whether the wait ended before patience did."""

@@ -45,9 +45,10 @@ def brief(community: Community, journal: Journal, start: int, reports: Mapping[s
 
     series, others = _series(present, journal, starts, reports)
     conditions = Conditions.of(present, starts, series, *np.array(prices).T)
-    # No site that obeys may count on heat from one that only watches. While all watch, nothing is at stake.
+    # No site that obeys may count on heat from one that only watches. While none obeys, nothing is at stake.
     watching = np.array([bool(reports[name].watching) for name in present.microgrids])
-    conditions.alone[:] = (decided_prices is not None) | (watching & ~watching.all())
+    some_obey = any(microgrid.units and not reports[name].watching for name, microgrid in present.microgrids.items())
+    conditions.alone[:] = (decided_prices is not None) | (watching & some_obey)
     conditions.available[:] = [p.name not in (reports[p.microgrid].unavailable or ()) for p in present.units]
     states, baseline = _states(present, journal, start, reports)
     return Briefing(Problem(Fleet(present), conditions, states, baseline, others), bool(first), alarms)

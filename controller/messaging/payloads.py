@@ -114,7 +114,7 @@ class Report(Demand, Payload):
     chps: dict[Label, ChpHistory] | None = None
     forecast: Annotated[list[Demand], Field(max_length=2016)] | None = None
     alarms: Annotated[list[NodeAlarm], Field(max_length=20)] | None = None
-    watching: bool | None = Field(default=None, description="The node will not act on its order.")
+    watching: bool | None = Field(default=None, description="Its plant will not follow the order.")
 
 
 class UnitPower(Part):

@@ -49,7 +49,6 @@ class Courier:
         self._reports.pop(start, None)
 
     def give_up_before(self, start: int) -> None:
-        """An order for an interval that is over would be of no use."""
         self._reports = {key: value for key, value in self._reports.items() if key >= start}
 
     def acknowledged(self, start: int, now: float) -> None:

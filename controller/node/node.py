@@ -118,10 +118,12 @@ class Node:
             unavailable=sorted(self._plant.unavailable()) or None,
             chps=self._steering.chp_histories(start) or None,
             alarms=list(self._meters.alarms())[:20] or None,
-            watching=not self._plant.obeys or None,
+            watching=(bool(self._microgrid.units) and not self._plant.obeys) or None,
         )
         # Trades that were retained from earlier are no answer to this report.
         self._trades.pop(start, None)
+        # An order for the last moments of the interval before would be of no use.
+        self._courier.give_up_before(start)
         self._courier.add_report(start, report.encode())
         self._mail.set()
 

@@ -13,6 +13,7 @@ from pymodbus.simulator import DataType, SimData, SimDevice
 
 from controller.messaging.link import Link
 from controller.node.config import load_site
+from tests.live import running
 from tests.support import until
 
 MIDNIGHT = 1_768_431_600  # 2026-01-15T00:00:00+01:00
@@ -154,19 +155,6 @@ async def serving(devices, scheme="tcp", serial_port=None, port=0):
     finally:
         await server.shutdown()
         await asyncio.sleep(0)
-
-
-@contextlib.asynccontextmanager
-async def running(work):
-    """Run a coroutine in the background, and cancel it at the end as Ctrl-C would."""
-    task = asyncio.create_task(work)
-    try:
-        yield task
-    finally:
-        task.cancel()
-        await asyncio.wait([task])
-        if not task.cancelled():
-            task.result()
 
 
 @contextlib.asynccontextmanager
