@@ -18,7 +18,7 @@ def year() -> None:
         result = json.loads(run.output.splitlines()[-1])
         costs.append(result["cost"])
         print(
-            f"year, PyPSA {form}: {result['seconds']:.2f} s to solve, {run.seconds:.2f} s in all, {run.megabytes:.0f} MB"
+            f"year, PyPSA {form}: {result['seconds']:.2f} s solving, {run.seconds:.2f} s whole, {run.megabytes:.0f} MB"
         )
     for solver in ("cbc", "highs"):
         with tempfile.TemporaryDirectory() as folder:
@@ -26,7 +26,7 @@ def year() -> None:
             config.write_text(f'solver = "{solver}"\n' + (campus() / config.name).read_text())
             run = whole_process(COMMONWATT, "replay", config, campus() / "year.csv", "--out", folder, repeats=5)
             costs.append(json.loads(Path(folder, "summary.json").read_text())["cost"])
-        print(f"year, Commonwatt {solver}: {run.seconds:.2f} s in all, {run.megabytes:.0f} MB")
+        print(f"year, Commonwatt {solver}: {run.seconds:.2f} s whole, {run.megabytes:.0f} MB")
     assert max(costs) - min(costs) < 0.01, costs
     print(f"year, all reach {costs[0]:,.2f} EUR")
 

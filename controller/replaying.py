@@ -19,7 +19,7 @@ from controller.forecast import futures
 
 Foresight = Literal["history", "perfect"]
 # Independent intervals share an LP of about this many units and microgrids: larger ones solve more slowly.
-_BATCH_SIZE = 3000
+_BATCH_SIZE = 6000
 _PARTS_PER_JOIN = 256
 
 

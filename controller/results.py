@@ -7,6 +7,7 @@ from dataclasses import fields
 from pathlib import Path
 
 import numpy as np
+from pydantic_core import to_json
 
 from controller.community.conditions import Floats, Ints
 from controller.community.files import replacing
@@ -17,7 +18,7 @@ from controller.replaying import Replay
 from controller.web.report import render_report
 
 FILES = ("summary.json", "flows.csv", "units.csv", "steps.csv", "report.html")
-_ROWS_AT_ONCE = 60_000
+_ROWS_AT_ONCE = 5000
 
 
 def write_results(replay: Replay, folder: str | os.PathLike[str]) -> Path:
@@ -60,12 +61,11 @@ def _write_table(path: Path, starts: Ints, heading: str, names: Sequence[str], c
         for first in range(0, len(starts) if names else 0, step):
             part = slice(first, first + step)
             keys = [f"{time},{name}" for time in map(iso, starts[part].tolist()) for name in names]
-            cells = [_texts(values[part], 9 if name.endswith("price") else 7) for name, values in columns.items()]
-            file.write("\n".join(map(",".join, zip(keys, *cells, strict=True))) + "\n")
+            table = np.stack([values[part].round(9 if "price" in name else 7) for name, values in columns.items()], -1)
+            rows = _rows(table.reshape(len(keys), -1) + 0.0)
+            file.write("\n".join(map(",".join, zip(keys, rows, strict=True))) + "\n")
 
 
-def _texts(values: Floats, digits: int) -> list[str]:
-    """Most values repeat, so each distinct one is formatted once. NaN is an empty cell."""
-    distinct, places = np.unique(values.round(digits) + 0.0, return_inverse=True)
-    texts = ["" if value != value else f"{value:.15g}" for value in distinct.tolist()]
-    return list(np.array(texts, dtype=object)[places.ravel()].tolist())
+def _rows(table: Floats) -> list[str]:
+    """Each row's cells, with NaN as an empty one. The JSON encoder writes numbers five times as fast as Python."""
+    return to_json(table.tolist())[2:-2].replace(b"NaN", b"").decode().split("],[")

@@ -6,7 +6,7 @@ import numpy as np
 
 from controller.community.conditions import Conditions, Flags, Floats
 from controller.dispatch.flows import grid_cost, share_electricity, split, trades_electricity
-from controller.dispatch.lp.model import Model, Terms, total
+from controller.dispatch.lp.model import Model, Terms
 from controller.dispatch.lp.solver import Solver
 from controller.dispatch.plan import Fleet, Steps
 
@@ -93,7 +93,7 @@ def e2_model(market: Market, e1_kwh: Floats, may_move: Flags, short_kwh: Floats,
                 moves.append(model.variable("lower", 0, max(room_kwh, 0), cost=-gain, reluctance=len(market.site) - n))
             terms.append((moves[-1], 1.0))
             moved[t, n] = True
-        model.require(total(terms) <= abs(short_kwh[t]))
+        model.at_most(terms, abs(short_kwh[t]))
     change_kwh = np.zeros_like(e1_kwh)
     if moves:
         change_kwh[moved] = model.solve(solver).values(moves)

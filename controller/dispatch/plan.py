@@ -37,6 +37,8 @@ class Fleet:
         self.max_import_kwh, self.max_export_kwh, self.max_heat_exchange_kwh = (
             np.where(np.isnan(limits), np.inf, limits).T * self.hours
         )
+        self.curtailing: list[int] = np.flatnonzero(self.curtailable).tolist()
+        self.limited: list[int] = np.flatnonzero(~np.isnan(limits[:, :2]).all(axis=1)).tolist()
 
     def by_site(self, per_unit: Floats) -> Floats:
         """Sum [interval, unit] into [interval, microgrid]."""

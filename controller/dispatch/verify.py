@@ -5,7 +5,7 @@ import numpy as np
 from controller.community.alarms import Alarm
 from controller.community.conditions import Conditions, Flags, Floats
 from controller.community.state import open_range, state_after
-from controller.community.units import Store, content_after
+from controller.community.units import Battery, Store, content_after
 from controller.dispatch.lp.program import SolverError
 from controller.dispatch.plan import Accounts, Fleet, Flows, Plan, Schedule, States
 
@@ -57,15 +57,20 @@ def _verify_links(fleet: Fleet, given: Conditions, states: States, schedule: Sch
     for n, (placed, state) in enumerate(zip(fleet.community.units, fleet.states(states), strict=True)):
         if state is None:
             continue
+        unit = placed.unit
+        if isinstance(unit, Store) and isinstance(state, float | int):
+            # A content that begins out of bounds may get no worse.
+            widened = {"min_kwh": min(unit.min_kwh, state)} if isinstance(unit, Battery) else {}
+            unit = unit.model_copy(update=widened | {"capacity_kwh": max(unit.capacity_kwh, state)})
         for t, output_kwh in enumerate(schedule.output_kwh[:, n].tolist()):
             kw = output_kwh / hours
-            if given.available[t, n] and abs(open_range(placed.unit, state, hours).nearest(kw) - kw) > 1e-3:
+            if given.available[t, n] and abs(open_range(unit, state, hours).nearest(kw) - kw) > 1e-3:
                 _require(False, f"{placed.microgrid}'s {placed.name} keeps its ramp, minimum times and content")
-            if isinstance(placed.unit, Store) and isinstance(state, float | int):
-                error_kwh = content_after(placed.unit, state, output_kwh, hours) - schedule.stored_kwh[t, n]
+            if isinstance(unit, Store) and isinstance(state, float | int):
+                error_kwh = content_after(unit, state, output_kwh, hours) - schedule.stored_kwh[t, n]
                 if not abs(error_kwh) < 1e-3:
                     _require(False, f"the content of {placed.microgrid}'s {placed.name} adds up")
-            state = state_after(placed.unit, state, kw, hours)
+            state = state_after(unit, state, kw, hours)
 
 
 def shortfalls(fleet: Fleet, plan: Plan) -> list[Alarm]:

@@ -4,6 +4,7 @@ from importlib.util import find_spec
 from pathlib import Path
 
 import jinja2
+from pydantic_core import to_json
 
 PAGES = Path(__file__).parent / "pages"
 
@@ -24,6 +25,6 @@ def render(template: str, **values: object) -> str:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
+    environment.policies["json.dumps_function"] = lambda value, **_: to_json(value).decode()
     environment.filters["number"] = lambda value, digits=0: f"{round(value, digits) + 0.0:,.{digits}f}"
     return environment.get_template(template).render(values)

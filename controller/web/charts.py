@@ -65,7 +65,7 @@ def time_charts(
 ) -> dict[str, Any]:
     """The data that charts.js draws. `edges` are the start of each step and the end of the last."""
     # The axis shows the local clock, and stands still through the hour that autumn repeats.
-    times = list(accumulate((f"{datetime.fromtimestamp(edge, zone):%Y-%m-%d %H:%M}" for edge in edges), max))
+    times = list(accumulate((datetime.fromtimestamp(edge, zone).isoformat(" ")[:16] for edge in edges), max))
     units = {"prices": f"{currency} per kWh", "stores": "kWh"}
     charts = {
         name: {

@@ -58,7 +58,7 @@ def joint_optimum(microgrids, minutes, sites, buy, sell):
     optima = []
     for goal in (excess, unserved, cost):
         limits = LinearConstraint([dense(row[0]) for row in rows], [row[1] for row in rows], [row[2] for row in rows])
-        options = {"mip_rel_gap": 0, "presolve": False}
+        options = {"mip_rel_gap": 0}
         found = milp(
             dense(goal), constraints=limits, integrality=whole, bounds=Bounds(*np.array(bounds).T), options=options
         )

@@ -140,7 +140,7 @@ def test_later_loads_do_not_move_earlier_decisions_from_history():
     rng = np.random.default_rng(1)
     series, buy = rng.uniform(0, 60, (36, 2, 4)), rng.uniform(0.1, 0.4, 36)
     # A dear evening is worth charging for only if there is a load in it.
-    series[30:], series[20:, :, 2], buy[30:] = 0, 0, 2.0
+    series[30:], series[20:, :, 2], buy[24:30], buy[30:] = 0, 0, 0.14, 0.2
     changed = np.concatenate([series[:30], series[30:] + np.array([80, 80, 0, 0])])
 
     def first_30(values, foresight):

@@ -1,1 +1,1 @@
-"""Step H's equations for each kind of unit, one file a kind."""
+"""Step H's equations: the balances, and one file for each kind of unit."""

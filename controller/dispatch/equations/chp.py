@@ -6,7 +6,7 @@ from itertools import pairwise
 from controller.community.state import ChpState, Range, open_range
 from controller.community.units import Chp
 from controller.dispatch.equations.frame import Frame, UnitVariables
-from controller.dispatch.lp.model import Variable, total
+from controller.dispatch.lp.model import Variable
 
 
 def chp_equations(chp: Chp, frame: Frame) -> UnitVariables:
@@ -51,14 +51,14 @@ def _commitment(chp: Chp, frame: Frame, ranges: list[Range], output: list[Variab
     for t, open_to_it in enumerate(ranges):
         stays = t < held or not open_to_it.may_be_off
         on = model.variable("on", *((state.running,) * 2 if stays else (0, 1)), binary=True)
-        start, stop = model.variable("start", 0, 1, cost=chp.start_cost), model.variable("stop", 0, 1)
+        start, stop = model.variable("start", 0, 1, cost=chp.start_cost, binary=True), model.variable("stop", 0, 1)
         starts.append((start, 1.0))
         stops.append((stop, 1.0))
         model.require(output[t] >= open_to_it.low_kw * hours * on)
         model.require(output[t] <= open_to_it.high_kw * hours * on)
         model.require(on - was_on == start - stop)
-        model.require(total(starts[-up:]) <= on)
-        model.require(total(stops[-down:]) + on <= 1)
+        model.at_most([*starts[-up:], (on, -1.0)], 0)
+        model.at_most([*stops[-down:], (on, 1.0)], 1)
         if t and chp.ramp_kw_per_hour is not None:
             model.require(output[t] - output[t - 1] <= ramp_kwh * was_on + edge_kwh * start)
             model.require(output[t - 1] - output[t] <= ramp_kwh * on + edge_kwh * stop)

@@ -6,7 +6,7 @@ from controller.community.state import UnitState
 from controller.dispatch.lp.model import Model, Variable
 from controller.dispatch.tree import Tree
 
-# Penalties, in multiples of the model's highest cost, rank what gives way first when not all can be had.
+# Penalties, in multiples of the model's highest cost per kWh, rank what gives way first when not all can be had.
 STORE_BOUNDS_PENALTY = 1e2
 UNSERVED_HEAT_PENALTY = 1e4
 CONNECTION_PENALTY = 1e6

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
-from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -11,99 +10,123 @@ import pulp
 
 from controller.community.conditions import Floats
 from controller.dispatch.lp.canonical import least_reluctant, lowest_duals
-from controller.dispatch.lp.program import Program
+from controller.dispatch.lp.program import Answer, Program
 from controller.dispatch.lp.solver import Solver
 
-# PuLP's variables, expressions and constraints, which carry no types of their own.
+# PuLP's variables and constraints, which carry no types of their own.
 Variable = Any
 Constraint = Any
 Terms = list[tuple[Variable, float]]
+# A float or, in a model with copies, an array with one for each.
+Number = Any
 
 
 @dataclass(frozen=True)
 class Solution:
-    x: Floats
-    # By row, in money per kWh.
-    duals: Floats
+    x: Floats  # [copy, variable]
+    duals: Floats  # [copy, row], in money per kWh
     columns: Mapping[int, int]
 
     def values(self, variables: Iterable[Variable]) -> Floats:
-        return self.x[[self.columns[id(variable)] for variable in variables]]
+        """Those of the first copy, then those of the next."""
+        return self.x[:, [self.columns[id(variable)] for variable in variables]].ravel()
 
 
 class Model:
-    """Minimises cost. Among equally cheap answers, it takes the one with the least total `reluctance`."""
+    """Minimises cost. Among equally cheap answers, it takes the one with the least total `reluctance`.
 
-    def __init__(self, name: str) -> None:
-        self.problem = pulp.LpProblem(name, pulp.LpMinimize)
+    Building PuLP's objects takes five times as long as solving them. So independent intervals with the same
+    equations are built once, as `copies` that differ only in their numbers, and are solved as one program.
+    """
+
+    def __init__(self, name: str, copies: int = 1) -> None:
+        self._problem = pulp.LpProblem(name, pulp.LpMinimize)
+        self._copies = copies
         self._variables: list[Variable] = []
-        self._numbers: list[tuple[float, float, float, float, float, bool]] = []
+        self._numbers: list[Number] = []
         self._constraints: list[Constraint] = []
+        self._totals: list[Number] = []
 
     def variable(
         self,
         name: str,
         low: float = 0.0,
-        high: float = math.inf,
+        high: Number = math.inf,
         *,
-        cost: float = 0.0,
+        cost: Number = 0.0,
         reluctance: float = 0.0,
         penalty: float = 0.0,
         binary: bool = False,
     ) -> Variable:
-        """A new variable. `cost` is in money; `penalty` is in multiples of the model's highest cost."""
+        """A new variable. `cost` is in money; `penalty` is in multiples of the highest cost per kWh."""
+        most = high.max() if isinstance(high, np.ndarray) else high
         category = pulp.LpInteger if binary else pulp.LpContinuous
-        variable = self.problem.add_variable(
-            f"{name}_{len(self._variables)}", low, None if high == math.inf else high, category
-        )
-        self._variables.append(variable)
-        self._numbers.append((low, high, cost, reluctance, penalty, binary))
-        return variable
+        name = f"{name}_{len(self._variables)}"
+        self._variables.append(self._problem.add_variable(name, low, None if most == math.inf else most, category))
+        self._numbers += low, high, cost, reluctance, penalty, binary
+        return self._variables[-1]
 
     def require(self, constraint: Constraint) -> int:
         """Add a constraint, and return the number of its row."""
-        self.problem.addConstraint(constraint, f"row_{len(self._constraints)}")
+        self._problem.addConstraint(constraint, f"row_{len(self._constraints)}")
         self._constraints.append(constraint)
+        self._totals.append(-constraint.constant)
         return len(self._constraints) - 1
 
-    def balance(self, terms: Terms, total: float) -> int:
-        """Require that the terms add up to `total`. PuLP's operators would copy them several times."""
-        return self.require(pulp.LpConstraint(pulp.LpAffineExpression(terms), pulp.LpConstraintEQ, rhs=total))
+    def balance(self, terms: Terms, total: Number) -> int:
+        """Require that the terms add up to `total`."""
+        return self._compare(terms, pulp.LpConstraintEQ, total)
+
+    def at_least(self, terms: Terms, total: Number) -> int:
+        return self._compare(terms, pulp.LpConstraintGE, total)
+
+    def at_most(self, terms: Terms, total: Number) -> int:
+        return self._compare(terms, pulp.LpConstraintLE, total)
+
+    def _compare(self, terms: Terms, sense: int, total: Number) -> int:
+        row = self.require(pulp.LpConstraint(pulp.LpAffineExpression(terms), sense))
+        self._totals[row] = total
+        return row
 
     def solve(self, solver: Solver, priced: Mapping[int, float] | None = None, gap: float = 0.0) -> Solution:
         """The optimum. The duals of the `priced` rows are the lowest by those weights, with integers fixed."""
         columns = {id(variable): column for column, variable in enumerate(self._variables)}
-        numbers = np.fromiter(chain.from_iterable(self._numbers), float).reshape(-1, 6)
-        low, high, cost, reluctance, penalty, binary = numbers.T
-        scale = float(np.abs(cost).max(initial=0.0)) or 1.0
+        low, high, cost, reluctance, penalty, binary = self._for_each_copy(self._numbers).reshape(-1, 6).T
+        # Costs per kWh set the scale. Beside a lump sum for a start, they would be lost in the tolerances.
+        scale = float(np.abs(cost[binary == 0]).max(initial=0.0)) or 1.0
         program = self._program(columns, cost / scale + penalty, low, high, binary)
         if program.integer.any():
             program = program.with_integers_fixed(solver.solve(program, gap).x)
         answer = solver.solve(program)
-        duals = answer.duals
+        x, duals = least_reluctant(program, answer, np.ascontiguousarray(reluctance), solver), answer.duals
         if priced:
-            weights = np.zeros(program.rows)
-            weights[list(priced)] = list(priced.values())
-            duals = lowest_duals(program, answer, weights, penalty > 0, solver)
-        x = least_reluctant(program, answer, np.ascontiguousarray(reluctance), solver)
+            weights = np.zeros((self._copies, len(self._constraints)))
+            weights[:, list(priced)] = list(priced.values())
+            duals = lowest_duals(program, Answer(x, duals), weights.ravel(), penalty > 0, solver)
         # Rounding clears the solvers' noise, so that both give the same digits; adding 0 clears -0.
-        return Solution(np.clip(x.round(8), low, high) + 0.0, (duals * scale).round(9) + 0.0, columns)
+        x, duals = np.clip(x.round(8), low, high) + 0.0, (duals * scale).round(9) + 0.0
+        return Solution(x.reshape(self._copies, -1), duals.reshape(self._copies, -1), columns)
+
+    def _for_each_copy(self, numbers: list[Number]) -> Floats:
+        if self._copies == 1:
+            return np.array(numbers, dtype=float)
+        table = np.empty((self._copies, len(numbers)))
+        for n, number in enumerate(numbers):
+            table[:, n] = number
+        return table.ravel()
 
     def _program(self, columns: Mapping[int, int], cost: Floats, low: Floats, high: Floats, binary: Floats) -> Program:
-        rows = [constraint.expr for constraint in self._constraints]
-        totals = np.array([-constraint.constant for constraint in self._constraints], dtype=float)
-        senses = np.array([constraint.sense for constraint in self._constraints])
+        rows, copy = [constraint.expr for constraint in self._constraints], np.arange(self._copies)[:, None]
+        totals = self._for_each_copy(self._totals)
+        senses = np.array([constraint.sense for constraint in self._constraints] * self._copies)
+        entry_row = np.repeat(np.arange(len(rows)), [len(row) for row in rows])
+        entry_column = np.array([columns[id(variable)] for row in rows for variable in row], dtype=np.int64)
         return Program(
             cost,
             np.concatenate([low, np.where(senses == pulp.LpConstraintLE, -np.inf, totals)]),
             np.concatenate([high, np.where(senses == pulp.LpConstraintGE, np.inf, totals)]),
-            np.repeat(np.arange(len(rows)), [len(row) for row in rows]),
-            np.array([columns[id(variable)] for row in rows for variable in row], dtype=np.int64),
-            np.array([value for row in rows for value in row.values()], dtype=float),
+            (entry_row + copy * len(rows)).ravel(),
+            (entry_column + copy * len(columns)).ravel(),
+            np.tile(np.array([value for row in rows for value in row.values()], dtype=float), self._copies),
             binary > 0,
         )
-
-
-def total(terms: Terms) -> Any:
-    """The PuLP expression that sums the terms."""
-    return pulp.LpAffineExpression(terms)
