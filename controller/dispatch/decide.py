@@ -2,8 +2,10 @@
 
 import threading
 from collections.abc import Callable
-from concurrent.futures import Future
+from concurrent.futures import Future, wait
 from dataclasses import dataclass, replace
+from functools import partial
+from typing import TypeVar
 
 import numpy as np
 
@@ -18,11 +20,13 @@ from controller.dispatch.leftovers import leftovers
 from controller.dispatch.local_rule import local_rule, open_ranges
 from controller.dispatch.lp.program import SolverError
 from controller.dispatch.lp.solver import Solver
-from controller.dispatch.plan import Fleet, Plan, Schedule, Standalone, States
+from controller.dispatch.plan import Fleet, Plan, Schedule, Standalone, States, Steps
 from controller.dispatch.problem import Problem
 from controller.dispatch.standalone import standalone
 from controller.dispatch.step_h import step_h
 from controller.dispatch.verify import shortfalls, verify
+
+T = TypeVar("T")
 
 SOLVER_TITLES = {"cbc": "CBC", "highs": "HiGHS"}
 # Time for a solver to notice its own deadline, and say why it failed, before it is abandoned.
@@ -50,7 +54,7 @@ def decide(problem: Problem, first: SolverName | None = None, closed_forms: bool
     for name in names:
         solver = Solver.within(name, community.solver_seconds)
         try:
-            decision = _by_deadline(solver, lambda solver: _solve(problem, solver, closed_forms))
+            decision = _by_deadline(problem, solver, closed_forms)
         except Exception as error:  # Whatever a solver does wrong, the sites need their orders.
             cause = error if isinstance(error, SolverError) else repr(error)
             alarms.append(Alarm("solver_failed", f"{SOLVER_TITLES[name]} failed: {cause}", start))
@@ -60,41 +64,50 @@ def decide(problem: Problem, first: SolverName | None = None, closed_forms: bool
     return replace(decision, alarms=(*alarms, *decision.alarms))
 
 
-def _by_deadline(solver: Solver, work: Callable[[Solver], Decision]) -> Decision:
+def _in_background(work: Callable[[], T]) -> Future[T]:
     """Work in a thread that can be left behind, as a solver inside this process cannot be killed."""
-    outcome: Future[Decision] = Future()
+    outcome: Future[T] = Future()
 
     def attempt() -> None:
         try:
-            outcome.set_result(work(solver))
+            outcome.set_result(work())
         except Exception as error:
             outcome.set_exception(error)
 
-    thread = threading.Thread(target=attempt, daemon=True)
-    thread.start()
+    threading.Thread(target=attempt, daemon=True).start()
+    return outcome
+
+
+def _by_deadline(problem: Problem, solver: Solver, closed_forms: bool) -> Decision:
+    outcome = _in_background(partial(_solve, problem, solver, closed_forms))
     try:
         return outcome.result(solver.seconds_left + _GRACE_SECONDS)
     except TimeoutError:
         raise SolverError("it did not answer in time") from None
     except KeyboardInterrupt:
-        thread.join(_GRACE_SECONDS)
+        wait([outcome], _GRACE_SECONDS)
         raise
 
 
 def _solve(problem: Problem, solver: Solver, closed_forms: bool) -> Decision:
     fleet, given, states, decided = problem.fleet, problem.conditions, problem.states, problem.decided
-    steps = electric_steps(fleet, given[:decided], None if closed_forms else solver)
     worth = leftovers(problem)
+
+    def beside_step_h() -> tuple[Steps, tuple[Standalone, States]]:
+        steps = electric_steps(fleet, given[:decided], None if closed_forms else solver)
+        return steps, standalone(problem, worth, solver)
+
+    # Step H needs neither of these, and over a horizon they take as long as it does.
+    beside = _in_background(beside_step_h).result if decided < len(given) else beside_step_h
     schedule = step_h(problem, worth, solver)
     flows = flows_of(fleet, given, schedule)
     accounts = accounts_of(fleet, given, states, schedule, flows)
     verify(fleet, given, states, schedule, flows, accounts)
-    alone, alone_states = standalone(problem, worth, solver)
+    steps, (alone, alone_states) = beside()
     plan = Plan(given[:decided], steps, schedule[:decided], flows[:decided], accounts[:decided], alone)
     alarms = (*_stores_out_of_bounds(problem), *shortfalls(fleet, plan))
-    return Decision(
-        plan, schedule[decided:], fleet.states_after(states, plan.schedule), alone_states, solver.name, alarms
-    )
+    states_after = fleet.states_after(states, plan.schedule)
+    return Decision(plan, schedule[decided:], states_after, alone_states, solver.name, alarms)
 
 
 def _stores_out_of_bounds(problem: Problem) -> list[Alarm]:

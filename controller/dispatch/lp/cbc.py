@@ -31,7 +31,7 @@ def solve(program: Program, search_seconds: float, gap: float, deadline_seconds:
         method = ["-timeMode", "elapsed", "-seconds", f"{search_seconds:.3f}", "-ratioGap", f"{gap:g}"]
         method += ["-increment", "1e-9", "-branchAndCut"]
     else:
-        method = ["-presolve", "off", "-dualTolerance", "1e-9", "-dualSimplex"]
+        method = ["-presolve", "off", "-scaling", "off", "-dualTolerance", "1e-9", "-dualSimplex"]
     try:
         with tempfile.TemporaryDirectory(prefix="commonwatt-") as folder:
             model, answer = Path(folder, "model.mps"), Path(folder, "answer")
