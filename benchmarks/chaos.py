@@ -91,7 +91,7 @@ async def chaos(nodes: int, intervals: int, each: int, seed: int = 0) -> Outcome
         for site, name in enumerate(rig.community.microgrids)
     )
     uncontrolled = nodes * intervals - followed["order"] - followed["local_rule"]
-    return Outcome(kills, followed, uncontrolled, sum(len(payloads) > 1 for payloads in orders.values()), lost)
+    return Outcome(kills, followed, uncontrolled, sum(len(payloads) > 1 for payloads in orders.values()), int(lost))
 
 
 if __name__ == "__main__":

@@ -57,6 +57,10 @@ def run_until_stopped(work: Coroutine[Any, Any, T]) -> T | None:
     async def stoppable() -> T | None:
         loop, task = asyncio.get_running_loop(), asyncio.ensure_future(work)
 
+        loop.set_exception_handler(
+            lambda _, context: structlog.get_logger().warning(context["message"], cause=repr(context.get("exception")))
+        )
+
         def stop() -> None:
             # A second signal must not cut short the handing back of plant.
             if not task.cancelling():

@@ -8,7 +8,7 @@ import secrets
 import socket
 from collections.abc import Callable, Sequence
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import aiomqtt
 import structlog
@@ -32,6 +32,13 @@ class Message(NamedTuple):
     topic: str
     payload: bytes
     retained: bool
+
+
+class _Client(aiomqtt.Client):
+    def _on_socket_register_write(self, client: Any, userdata: Any, sock: Any) -> None:
+        """aiomqtt 2.5 watches the socket's number a moment later, when it may be closed, or another socket's."""
+        loop = self._loop
+        loop.call_soon_threadsafe(lambda: sock.fileno() >= 0 and loop.add_writer(sock.fileno(), client.loop_write))
 
 
 class Link:
@@ -91,7 +98,7 @@ class Link:
 
         # A new client for each attempt: a reused one sends old publishes after newer ones.
         will = aiomqtt.Will(self._status_topic, OFFLINE, qos=1, retain=True) if self._status_topic else None
-        return aiomqtt.Client(
+        return _Client(
             self._broker.host,
             self._broker.port,
             username=self._broker.username,
