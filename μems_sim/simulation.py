@@ -127,7 +127,7 @@ class Simulation:
         self._clock.time = self._starts[-1] + seconds
         for member in self.members.values():
             member.link.silent = False
-            member.node.tick()
+            member.node.finish()
         await self._wait_while(lambda member: member.store.unacknowledged_count() > 0)
 
     async def _wait_while(self, waits: Callable[[Member], bool]) -> bool:

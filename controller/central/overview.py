@@ -18,7 +18,7 @@ _OVERDUE_INTERVALS = 2
 
 
 class Overview:
-    """Follows a controller. It keeps sums for one local day: that of the latest plan."""
+    """Follows a controller. It keeps sums for one local day: today, or that of the latest plan if it is earlier."""
 
     def __init__(self, controller: Controller) -> None:
         self._controller, self._community = controller, controller.community
@@ -28,19 +28,13 @@ class Overview:
         self._planned: dict[int, dict[str, float]] = {}
         self._metered: dict[int, dict[str, tuple[float | None, float | None]]] = {}
         self._members: Counter[int] = Counter()
-        if latest := controller.board.latest.values():
-            self._turn_to(max(order.start for order in latest))
         controller.watchers.append(self)
 
     def decided(self, orders: Sequence[Order], decision: Decision) -> None:
         self._cost += sum(order.bill for order in orders)
         self._standalone_cost += sum(order.standalone_cost for order in orders)
         self._decided_at = self._controller.clock.now()
-        # A plan for tomorrow's first interval does not yet end today.
-        if orders[0].start > self._day.stop:
-            self._turn_to(orders[0].start)
-        else:
-            self._add(orders)
+        self._add(orders)
 
     def metered(self, values: Iterable[tuple[str, Metered]]) -> None:
         for name, metered in values:
@@ -48,7 +42,7 @@ class Overview:
                 self._metered.setdefault(metered.start, {})[name] = (metered.electric_load_kwh, metered.heat_load_kwh)
 
     def _turn_to(self, start: int) -> None:
-        midnight = datetime.fromtimestamp(start, self._community.zone).replace(hour=0, minute=0)
+        midnight = datetime.fromtimestamp(start, self._community.zone).replace(hour=0, minute=0, second=0)
         since, until = int(midnight.timestamp()), int((midnight + timedelta(days=1)).timestamp())
         self._day, self._planned, self._metered, self._members = range(since, until), {}, {}, Counter()
         self._add(self._controller.journal.orders(since, until))
@@ -87,6 +81,8 @@ class Overview:
         controller, board, community = self._controller, self._controller.board, self._community
         now = controller.clock.now()
         newest = max((order.start for order in board.latest.values()), default=None)
+        if newest is not None and min(newest, int(now)) not in self._day:
+            self._turn_to(min(newest, int(now)))
         return {
             "community": community.name,
             "currency": community.currency,

@@ -107,6 +107,13 @@ class Node:
         if now >= start + self._grid.seconds - self._timing.lead_seconds:
             self.report(start + self._grid.seconds)
 
+    def finish(self) -> None:
+        """Measure all that is over, and begin nothing new: a simulation has come to its end."""
+        now = self._clock.now()
+        self._turn_to(self._grid.floor(now), now)
+        while self._unmeasured:
+            self._measure(self._unmeasured.pop(0))
+
     def report(self, start: int) -> None:
         """Report an interval, unless that is done already or the meters cannot tell."""
         if start in self._demands or not (demand := self._meters.expect(start)):

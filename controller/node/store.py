@@ -29,7 +29,6 @@ class NodeStore:
     """A SQLite file that belongs to one microgrid, or memory if there is no path."""
 
     def __init__(self, path: Path | None, owner: str) -> None:
-        self._path = path
         try:
             if path:
                 path.parent.mkdir(parents=True, exist_ok=True)

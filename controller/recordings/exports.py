@@ -1,6 +1,5 @@
 """Reads one series of energy or prices from a meter's or a market's export."""
 
-import os
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from datetime import datetime, time, tzinfo
@@ -43,13 +42,6 @@ class Series:
     spans: Spans  # at the file's own resolution, and only where known
     understood: dict[str, str]
     notes: list[str]
-
-
-def read_prices(path: str | os.PathLike[str], community: Community, request: Request) -> list[tuple[int, int, float]]:
-    """A price file as (start, end, price per kWh), in order and at the file's own resolution."""
-    found = read_export(Path(path), community, request, price=True).spans
-    prices = map(rounded, found.values.tolist())
-    return list(zip(found.starts.tolist(), found.ends.tolist(), prices, strict=True))
 
 
 def rounded(value: float) -> float:

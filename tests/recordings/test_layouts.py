@@ -6,7 +6,7 @@ from datetime import date, time
 import openpyxl
 import pytest
 
-from controller.recordings.exports import Request, read_prices
+from controller.recordings.exports import Request, read_export
 
 # Every layout holds 15 January 2026 from midnight in Berlin.
 HOURS = ["2026-01-14T23:00:00Z", "2026-01-15T00:00:00Z"]
@@ -176,7 +176,8 @@ def test_prices_keep_their_own_resolution_and_go_onto_any_interval(site):
     export = "time,EUR/MWh\n" + "".join(f"{EPOCH + 3600 * n},100\n" for n in range(24))
     export += "".join(f"{EPOCH + 86_400 + 900 * n},{n % 4}00\n" for n in range(96))
     assert list(site.imported(export, quantity="buy_price").values()) == [0.1] * 24 + [0.15] * 24
-    spans = read_prices(site.folder / "export.txt", site.community, Request())
+    found = read_export(site.folder / "export.txt", site.community, Request(), price=True).spans
+    spans = list(zip(found.starts, found.ends, found.values.round(10), strict=True))
     assert spans[23:25] == [(EPOCH + 82_800, EPOCH + 86_400, 0.1), (EPOCH + 86_400, EPOCH + 87_300, 0)]
     site.recording.unlink()
     site.interval(15)

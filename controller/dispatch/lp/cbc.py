@@ -31,7 +31,8 @@ def solve(program: Program, search_seconds: float, gap: float, deadline_seconds:
         method = ["-timeMode", "elapsed", "-seconds", f"{search_seconds:.3f}", "-ratioGap", f"{gap:g}"]
         method += ["-increment", "1e-9", "-branchAndCut"]
     else:
-        method = ["-presolve", "off", "-scaling", "off", "-dualTolerance", "1e-9", "-dualSimplex"]
+        # With its own scaling and its usual stand-in for infinity, CBC now and then stops short of the optimum.
+        method = ["-presolve", "off", "-scaling", "off", "-dualBound", "1e12", "-dualTolerance", "1e-9", "-dualSimplex"]
     try:
         with tempfile.TemporaryDirectory(prefix="commonwatt-") as folder:
             model, answer = Path(folder, "model.mps"), Path(folder, "answer")

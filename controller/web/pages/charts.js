@@ -41,7 +41,8 @@ function drawChart(element, view, range) {
     hovermode: "x unified",
     // On a phone, a drag must scroll the page.
     dragmode: touch ? false : "zoom",
-    xaxis: { type: "date", range: range ?? [view.times[0], view.times.at(-1)], gridcolor: "#eaeef2" },
+    xaxis: { type: "date", tickangle: 0, nticks: Math.floor(element.clientWidth / 95),
+      range: range ?? [view.times[0], view.times.at(-1)], gridcolor: "#eaeef2" },
     yaxis: { title: { text: chart.unit }, fixedrange: true, rangemode: "tozero", gridcolor: "#eaeef2", automargin: true },
   }, CHART_OPTIONS);
 }

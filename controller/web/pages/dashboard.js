@@ -31,8 +31,8 @@ function card(state, site) {
   const mark = element("span", isFlagged(site) ? "bad" : "good", STATES[site.state]);
   const seconds = (Date.parse(state.now) - Date.parse(site.last_report_at)) / 1000;
   const age = seconds < 120 ? `${seconds} s` : seconds < 7200 ? `${number(seconds / 60)} min` : `${number(seconds / 3600)} h`;
-  const heard = site.last_report_at ? `Last report ${age} ago.` : "No report since the controller started.";
-  const order = site.setpoints ? ` Order for ${local(state, site.setpoints.start)}–${local(state, site.setpoints.end)}.` : "";
+  const heard = site.last_report_at ? `Reported ${age} ago.` : "No report since the controller started.";
+  const order = site.setpoints ? ` Order for ${local(state, site.setpoints.start)}.` : "";
   const made = element("div", isFlagged(site) ? "card flagged" : "card",
     element("h3", "", site.name, mark), element("p", "soft", heard + order));
   Object.assign(made.dataset, { microgrid: site.name, state: site.state });
@@ -44,8 +44,8 @@ function card(state, site) {
     ["Load", kw(site.report.electric_load_kwh), kw(site.report.heat_load_kwh)],
     ["Sun", kw(site.report.pv_kwh), kw(site.report.solar_heat_kwh)],
     ...Object.entries(site.setpoints.units).map(([name, power]) => [name, power.electric_kw, power.heat_kw]),
-    ["From (+) or to (−) neighbours", kw(electric.receive_kwh - electric.send_kwh), kw(heat.receive_kwh - heat.send_kwh)],
-    ["From (+) or to (−) the grid", kw(electric.buy_kwh - electric.sell_kwh), 0],
+    ["From neighbours", kw(electric.receive_kwh - electric.send_kwh), kw(heat.receive_kwh - heat.send_kwh)],
+    ["From the grid", kw(electric.buy_kwh - electric.sell_kwh), 0],
   ];
   const head = element("tr", "", ...["kW", "Electric", "Heat"].map((title) => element("th", "", title)));
   const body = rows.map(([title, ...values]) =>
