@@ -1,11 +1,8 @@
 """Deciding intervals: the three steps with one solver, then with the other, then the local rule."""
 
-import threading
-from collections.abc import Callable
-from concurrent.futures import Future, wait
+from concurrent.futures import wait
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import TypeVar
 
 import numpy as np
 
@@ -13,6 +10,7 @@ from controller.community.alarms import Alarm
 from controller.community.conditions import Conditions
 from controller.community.model import SolverName
 from controller.community.units import Store
+from controller.dispatch.background import in_background
 from controller.dispatch.bills import accounts_of
 from controller.dispatch.electric_steps import electric_steps
 from controller.dispatch.flows import electric_balance, flows_of, grid_price
@@ -25,8 +23,6 @@ from controller.dispatch.problem import Problem
 from controller.dispatch.standalone import standalone
 from controller.dispatch.step_h import step_h
 from controller.dispatch.verify import shortfalls, verify
-
-T = TypeVar("T")
 
 SOLVER_TITLES = {"cbc": "CBC", "highs": "HiGHS"}
 # Time for a solver to notice its own deadline, and say why it failed, before it is abandoned.
@@ -64,22 +60,8 @@ def decide(problem: Problem, first: SolverName | None = None, closed_forms: bool
     return replace(decision, alarms=(*alarms, *decision.alarms))
 
 
-def _in_background(work: Callable[[], T]) -> Future[T]:
-    """Work in a thread that can be left behind, as a solver inside this process cannot be killed."""
-    outcome: Future[T] = Future()
-
-    def attempt() -> None:
-        try:
-            outcome.set_result(work())
-        except Exception as error:
-            outcome.set_exception(error)
-
-    threading.Thread(target=attempt, daemon=True).start()
-    return outcome
-
-
 def _by_deadline(problem: Problem, solver: Solver, closed_forms: bool) -> Decision:
-    outcome = _in_background(partial(_solve, problem, solver, closed_forms))
+    outcome = in_background(partial(_solve, problem, solver, closed_forms))
     try:
         return outcome.result(solver.seconds_left + _GRACE_SECONDS)
     except TimeoutError:
@@ -98,7 +80,7 @@ def _solve(problem: Problem, solver: Solver, closed_forms: bool) -> Decision:
         return steps, standalone(problem, worth, solver)
 
     # Step H needs neither of these, and over a horizon they take as long as it does.
-    beside = _in_background(beside_step_h).result if decided < len(given) else beside_step_h
+    beside = in_background(beside_step_h).result if decided < len(given) else beside_step_h
     schedule = step_h(problem, worth, solver)
     flows = flows_of(fleet, given, schedule)
     accounts = accounts_of(fleet, given, states, schedule, flows)

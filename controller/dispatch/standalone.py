@@ -22,7 +22,8 @@ def standalone(problem: Problem, leftovers: Leftovers, solver: Solver) -> tuple[
     # Independent searches multiply in one model, so each site with on/off decisions is solved by itself.
     inverted = bool((conditions.sell_price > conditions.buy_price).any())
     searched = [name for name in rest if inverted or any(chp.can_stop for chp in microgrids[name].chps.values())]
-    groups = [set(rest) - set(searched), *({name} for name in searched)]
+    linked = {name for name in rest if microgrids[name].links_intervals} - set(searched)
+    groups = [set(rest) - linked - set(searched), linked, *({name} for name in searched)]
     states_after = dict(problem.standalone_states)
     for done, names in enumerate(groups):
         if not names:

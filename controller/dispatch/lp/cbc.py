@@ -75,10 +75,13 @@ def _mps(program: Program) -> Iterator[str]:
         yield f" {'E' if least == most else 'L' if least == -math.inf else 'G'} r{row}"
     yield "COLUMNS"
     entries = [f" x{column} cost {cost!r}" for column, cost in enumerate(program.cost.tolist())]
-    for row, column, value in zip(
-        program.entry_row.tolist(), program.entry_column.tolist(), program.entry_value.tolist(), strict=True
+    # Few coefficients differ, and writing a number is the slow part.
+    values, kinds = np.unique(program.entry_value, return_inverse=True)
+    texts = list(map(repr, values.tolist()))
+    for row, column, kind in zip(
+        program.entry_row.tolist(), program.entry_column.tolist(), kinds.tolist(), strict=True
     ):
-        entries[column] += f"\n x{column} r{row} {value!r}"
+        entries[column] += f"\n x{column} r{row} {texts[kind]}"
     for column in np.flatnonzero(program.integer):
         entries[column] = f" m 'MARKER' 'INTORG'\n{entries[column]}\n m 'MARKER' 'INTEND'"
     yield from entries

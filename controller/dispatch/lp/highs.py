@@ -1,5 +1,7 @@
 """Running HiGHS, in this process."""
 
+import threading
+
 import highspy
 import numpy as np
 
@@ -8,13 +10,27 @@ from controller.dispatch.lp.program import Answer, Program, SolverError
 _BY_ROWS, _MINIMISE = 2, 1
 
 
+class _PerThread(threading.local):
+    """Making an instance takes as long as solving a small program."""
+
+    def __init__(self) -> None:
+        self.highs = highspy.Highs()
+        for name, value in {"output_flag": False, "threads": 1, "mip_abs_gap": 1e-9}.items():
+            self.highs.setOptionValue(name, value)
+
+
+_own = _PerThread()
+
+
 def solve(program: Program, search_seconds: float, gap: float, deadline_seconds: float) -> Answer:
-    highs = highspy.Highs()
-    options: dict[str, object] = {"output_flag": False, "threads": 1}
-    if program.integer.any():
-        options |= {"time_limit": search_seconds, "mip_rel_gap": gap, "mip_abs_gap": 1e-9}
-    else:
-        options |= {"time_limit": deadline_seconds, "presolve": "off", "dual_feasibility_tolerance": 1e-9}
+    highs, searching = _own.highs, program.integer.any()
+    options = {
+        # An LP's limit is held against the instance's whole running time.
+        "time_limit": search_seconds if searching else highs.getRunTime() + deadline_seconds,
+        "mip_rel_gap": gap,
+        "presolve": "choose" if searching else "off",
+        "dual_feasibility_tolerance": 1e-7 if searching else 1e-9,
+    }
     for name, value in options.items():
         highs.setOptionValue(name, value)
     columns = program.columns
