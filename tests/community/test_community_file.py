@@ -28,7 +28,7 @@ def load(tmp_path, text, encoding="utf-8"):
         ("max_kw = 450", "max_kw = nan", "max_kw: should be a finite number"),
         ("max_kw = 450", "max_kw = -1", "max_kw: should be greater than or equal to 0"),
         ("max_kw = 450", "max_kw = 450\nstart_cost = 3", "add can_stop = true"),
-        ("1.1", "1,1", "line 17"),
+        ("1.1", "1,1", "line 20"),
         ("Asia/Seoul", "Asia/Seol", "timezone: 'Asia/Seol' is no time zone; did you mean 'Asia/Seoul'?"),
         ("Asia/Seoul", "../../etc", "is no time zone"),
         ("interval_minutes = 60", "interval_minutes = 7", "choose 5, 6, 10"),
