@@ -3,6 +3,7 @@
 import asyncio
 import csv
 import json
+import shutil
 import signal
 import subprocess
 from datetime import datetime
@@ -80,6 +81,8 @@ async def test_day_over_the_broker_matches_every_row_and_its_export_and_bill_cos
 async def test_three_mosquitto_pub_reports_get_their_orders_and_a_signal_stops_cleanly(
     needs_mosquitto, broker, tmp_path, stop
 ):
+    if not shutil.which("mosquitto_pub"):
+        pytest.skip("needs mosquitto_pub, which is not installed")
     async with peer(broker.address) as listener:
         with process("run", PAPER / "community.toml", "--broker", broker.url, log=tmp_path / "log") as controller:
             assert await listener.nth("controller/status") == "online"
