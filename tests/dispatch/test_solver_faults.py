@@ -9,10 +9,12 @@ import pytest
 from controller.dispatch import decide as deciding
 from controller.dispatch.decide import decide
 from controller.dispatch.lp import cbc, highs
+from controller.dispatch.lp.model import Model
 from controller.dispatch.lp.program import Answer
+from controller.dispatch.lp.solver import Solver
 from controller.dispatch.plan import Fleet
 from controller.dispatch.problem import Problem
-from tests.dispatch.cases import conditions_of
+from tests.dispatch.cases import SOLVERS, conditions_of
 
 # The paper's first hour.
 HOUR = [[369, 778], [192, 748], [550, 870]]
@@ -105,3 +107,16 @@ def test_setpoint_out_of_range_never_passes_verification(paper, monkeypatch):
 
     monkeypatch.setattr(deciding, "step_h", overdriven)
     highs_answered(first_hour(paper), "units stay in range")
+
+
+@pytest.mark.parametrize("name", SOLVERS)
+def test_search_that_runs_out_of_time_gives_the_best_plan_found(name):
+    # Splitting 60 loads evenly in eight ways at once is far too hard to finish, but any split is a plan.
+    model, weights = Model("even_split"), np.random.default_rng(0).integers(1, 100, (8, 60)).tolist()
+    chosen = [model.variable("on", 0, 1, binary=True) for _ in range(60)]
+    missing = [model.variable("missing", cost=1) for _ in weights]
+    for row, gap in zip(weights, missing, strict=True):
+        model.balance([*zip(chosen, row, strict=True), (gap, 1)], sum(row) // 2)
+    solution = model.solve(replace(Solver.within(name, 60), search_seconds=1))
+    assert set(solution.values(chosen)) == {0, 1}
+    assert (weights @ solution.values(chosen) + solution.values(missing)).tolist() == [sum(row) // 2 for row in weights]
