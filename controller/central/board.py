@@ -33,6 +33,10 @@ class Board:
     refusals: int = 0
     solve_seconds: float = 0.0
 
+    def is_newest(self, order: Order) -> bool:
+        """Whether its microgrid has no order for a later interval."""
+        return order.start >= self.latest.get(order.microgrid, order).start
+
     def open(self, alarms: Iterable[Alarm]) -> None:
         for alarm in alarms:
             self.open_alarms[alarm.kind, alarm.microgrid] = alarm

@@ -91,23 +91,14 @@ class Controller:
             return
         payload: Report | Metered | None = None
         try:
-            if is_prices:
-                if message.payload:
-                    self.journal.add_prices(Prices.decode(message.payload).prices)
-            elif leaf == "status":
-                if name in self.community.microgrids:
-                    self.board.online[name] = message.payload == ONLINE.encode()
-            else:
+            if leaf in ("report", "metered"):
                 gate.check_sender(self.community, name)
                 payload = Report.decode(message.payload) if leaf == "report" else Metered.decode(message.payload)
-                gate.check_start(self.community, payload.start, self.clock.now())
-                if isinstance(payload, Report):
-                    self.board.heard_at[name] = self.clock.now()
-                    self._take_report(name, payload)
-                else:
-                    gate.check_metered(self.community, name, payload)
-                    self._unstored[name, payload.start] = payload
-                    self._metered_arrived.set()
+                self._take(name, payload)
+            elif is_prices and message.payload:
+                self.journal.add_prices(Prices.decode(message.payload).prices)
+            elif leaf == "status" and name in self.community.microgrids:
+                self.board.online[name] = message.payload == ONLINE.encode()
         except InputError as error:
             self.board.refusals += 1
             refusal = Refusal(topic=leaf, reason=str(error), start=payload.start if payload else None)
@@ -115,15 +106,25 @@ class Controller:
             if count := sender.refusals_to_log(now):
                 log.warning("refused", topic=message.topic[:200], reason=str(error), since_last_logged=count)
 
+    def _take(self, name: str, payload: Report | Metered) -> None:
+        gate.check_start(self.community, payload.start, self.clock.now())
+        if isinstance(payload, Report):
+            self.board.heard_at[name] = self.clock.now()
+            self._take_report(name, payload)
+        else:
+            gate.check_metered(self.community, name, payload)
+            self._unstored[name, payload.start] = payload
+            self._metered_arrived.set()
+
     def _take_report(self, name: str, report: Report) -> None:
         if order := self.journal.order(report.start, name):
             self._publish(order)
             return
         gate.check_report(self.community, name, report)
-        deciding = self._deciding is not None and self._deciding.start == report.start
-        if deciding and self._deciding and name in self._deciding.reports:
+        deciding = self._deciding if self._deciding and self._deciding.start == report.start else None
+        if deciding and name in deciding.reports:
             return
-        late = deciding or self.journal.decided_prices(report.start) is not None
+        late = deciding is not None or self.journal.decided_prices(report.start) is not None
         self._collector.add(name, report, time.monotonic(), late)
         self.journal.add_report(report.start, name, report.encode())
         self._reports_arrived.set()
@@ -150,7 +151,7 @@ class Controller:
         briefing = brief(self.community, self.journal, batch.start, batch.reports)
         decision, orders, outlooks = await asyncio.to_thread(self._solve, briefing, batch)
         self.journal.add_plan(orders)
-        newest = [o for o in orders if o.start >= self.board.latest.get(o.microgrid, o).start]
+        newest = list(filter(self.board.is_newest, orders))
         self.board.latest |= {order.microgrid: order for order in newest}
         for order in orders:
             self._publish(order)
@@ -189,7 +190,7 @@ class Controller:
 
     def _publish(self, order: Order) -> None:
         # An order for an older interval never replaces a newer retained one.
-        retain = order.start >= self.board.latest.get(order.microgrid, order).start
+        retain = self.board.is_newest(order)
         self.link.publish(self.topics.of(order.microgrid, "setpoints"), order.setpoints, retain)
         self.link.publish(self.topics.of(order.microgrid, "trades"), order.trades, retain)
 

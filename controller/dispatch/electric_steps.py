@@ -8,7 +8,7 @@ from controller.community.conditions import Conditions, Flags, Floats
 from controller.dispatch.flows import grid_cost, share_electricity, split, trades_electricity
 from controller.dispatch.lp.model import Model, Terms
 from controller.dispatch.lp.solver import Solver
-from controller.dispatch.plan import Fleet, Steps
+from controller.dispatch.plan import Fleet, Steps, sum_by_site
 
 
 @dataclass(frozen=True)
@@ -37,9 +37,7 @@ class Market:
         )
 
     def by_site(self, per_chp: Floats) -> Floats:
-        sums = np.zeros((self.sites, len(per_chp)))
-        np.add.at(sums, self.site, per_chp.T)
-        return sums.T
+        return sum_by_site(per_chp, self.site, self.sites)
 
 
 def e1_model(market: Market, solver: Solver) -> Floats:

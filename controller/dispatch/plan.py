@@ -4,14 +4,22 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from controller.community.conditions import Conditions, Flags, Floats, PerInterval
 from controller.community.model import Community
 from controller.community.state import UnitState, initial_state, state_after
-from controller.community.units import Chp, Store, fuel_cost_per_kwh, yields
+from controller.community.units import Boiler, Chp, Store, fuel_cost_per_kwh, yields
 
 # By microgrid and unit name. A unit that is left out is in its initial state.
 States = Mapping[tuple[str, str], UnitState]
+
+
+def sum_by_site(values: Floats, site: ArrayLike, sites: int) -> Floats:
+    """Sum [interval, unit] into [interval, microgrid]; `site` is each unit's microgrid."""
+    sums = np.zeros((sites, len(values)))
+    np.add.at(sums, np.asarray(site, dtype=np.int64), values.T)
+    return sums.T
 
 
 class Fleet:
@@ -25,6 +33,7 @@ class Fleet:
         self.electric_yield, self.heat_yield = np.array([yields(unit) for unit in units]).reshape(-1, 2).T
         self.fuel_cost = np.array([fuel_cost_per_kwh(unit) for unit in units])
         self.is_chp = np.array([isinstance(unit, Chp) for unit in units], dtype=bool)
+        self.is_boiler = np.array([isinstance(unit, Boiler) for unit in units], dtype=bool)
         self.is_store = np.array([isinstance(unit, Store) for unit in units], dtype=bool)
         self.can_stop = np.array([isinstance(unit, Chp) and unit.can_stop for unit in units], dtype=bool)
         self.start_cost = np.array([unit.start_cost if isinstance(unit, Chp) else 0.0 for unit in units])
@@ -41,10 +50,7 @@ class Fleet:
         self.limited: list[int] = np.flatnonzero(~np.isnan(limits[:, :2]).all(axis=1)).tolist()
 
     def by_site(self, per_unit: Floats) -> Floats:
-        """Sum [interval, unit] into [interval, microgrid]."""
-        sums = np.zeros((self.sites, len(per_unit)))
-        np.add.at(sums, self.site, per_unit.T)
-        return sums.T
+        return sum_by_site(per_unit, self.site, self.sites)
 
     def states(self, known: States) -> list[UnitState]:
         return [known.get((p.microgrid, p.name), initial_state(p.unit)) for p in self.community.units]

@@ -72,7 +72,7 @@ def plain_standalone(fleet: Fleet, given: Conditions) -> Standalone:
 
 def _boilers_in_merit_order(fleet: Fleet, given: Conditions) -> tuple[Floats, Floats]:
     """Capacities [rank, interval, microgrid] and costs [rank, microgrid]; zero where a site has fewer."""
-    boilers = np.flatnonzero(~fleet.is_store & (fleet.electric_yield == 0))
+    boilers = np.flatnonzero(fleet.is_boiler)
     boilers = boilers[np.lexsort((fleet.fuel_cost[boilers], fleet.site[boilers]))]
     site = fleet.site[boilers]
     rank = np.arange(len(site)) - np.searchsorted(site, site)

@@ -48,8 +48,7 @@ class Narrator:
         self._plans.append(plan)
         self._alarms += decision.alarms
         output_kwh, flows = plan.schedule.output_kwh[0], plan.flows
-        boiler_kwh = output_kwh[~fleet.is_store & (fleet.electric_yield == 0)]
-        energies = output_kwh[fleet.is_chp], boiler_kwh, flows.heat_send_kwh, flows.electric_send_kwh
+        energies = output_kwh[fleet.is_chp], output_kwh[fleet.is_boiler], flows.heat_send_kwh, flows.electric_send_kwh
         cells = [f"{round(kwh.sum()):,}" for kwh in (*energies, flows.grid_buy_kwh - flows.grid_sell_kwh)]
         time = datetime.fromtimestamp(orders[0].start, self._community.zone)
         print(_COLUMNS.format(f"{time:%H:%M}", *cells, f"{plan.accounts.cost[0]:,.2f}"))
