@@ -6,8 +6,9 @@ from urllib.request import urlopen
 import pytest
 
 from controller import load_community, read_recording, replay
-from tests.live import controlling, paper_day, process, simulate
+from tests.live import controlling, paper_day, peer, process, simulate
 from tests.support import PAPER_COST, command
+from μems_sim.commands.demo import Narrator
 from μems_sim.faults import Faults
 from μems_sim.generator import generate
 
@@ -21,6 +22,17 @@ def test_demo_plays_the_papers_day_in_any_folder(tmp_path, embedded):
     assert lines[3].split()[::6] == ["00:00", "221,197.00"] and lines[26].startswith("23:00")
     assert ["community", "4,414,422.67", "4,629,516.72"] in [line.split()[:3] for line in lines]
     assert lines[-1] == f"Report: {next(tmp_path.glob('*/report.html'))}"
+
+
+async def test_demo_gives_no_total_for_a_day_in_which_a_node_was_missing(paper, broker):
+    narrator = Narrator(paper)
+    async with controlling(paper.changed(report_wait_seconds=0), broker) as controller, peer(broker.address) as node:
+        controller.watchers.append(narrator)
+        node.report("A")
+        await node.alarm("report_missing")
+        assert set(controller.board.alarms_raised) == {"report_missing"}
+    with pytest.raises(OSError, match="did not report in time"):
+        narrator.result(1)
 
 
 def test_demo_can_be_watched_and_stopped(tmp_path):

@@ -40,7 +40,7 @@ class Narrator:
 
     def decided(self, orders: Sequence[Order], decision: Decision) -> None:
         if len(orders) != self._fleet.sites:
-            raise OSError("a simulated node did not report in time; is this computer overloaded?")
+            return
         if not self._plans:
             cost = f"cost {self._community.currency}"
             print(_COLUMNS.format("kWh", "CHPs", "boilers", "heat shared", "power shared", "grid", cost))
@@ -56,7 +56,9 @@ class Narrator:
     def metered(self, values: Sequence[tuple[str, Metered]]) -> None:
         """The demo's plant does as it is told, so there is nothing to add."""
 
-    def result(self) -> Replay:
+    def result(self, intervals: int) -> Replay:
+        if len(self._plans) != intervals:
+            raise OSError("a simulated node did not report in time; is this computer overloaded?")
         forecast: Foresight | None = "history" if self._community.horizon_intervals > 1 else None
         return Replay(self._community, Plan.joined(self._plans), tuple(self._alarms), forecast)
 
@@ -100,7 +102,7 @@ def run(args: argparse.Namespace) -> int:
         run_until_stopped(together(*parts))
     if simulation.played < len(conditions):
         return 0
-    result = narrator.result()
+    result = narrator.result(len(conditions))
     report = write_results(result, args.out or tempfile.mkdtemp(prefix="commonwatt-demo-"))
     print(f"\n{savings(result)}\n\nReport: {report}")
     return 0
